@@ -1,0 +1,204 @@
+import type { Tally } from './tally.js';
+
+/**
+ * Decides in which direction each lost probe was lost, for one colour of one session.
+ *
+ * The responder's receive counter gives each query that arrived a rank. A rank that no response brings back is a
+ * response lost on the way back, and the other timed-out probes never arrived. Subtracting the counters of two
+ * responses, as RFC 6374 section 2.2 does, gives the same totals, but reordering around either response would put
+ * loss on the wrong side for good. So each direction is credited only with what is certain, and catches up later.
+ */
+export class LossLedger {
+  /** Goes up with every new baseline. Ranks compare only within one. */
+  epoch = 0;
+  /** The highest rank seen, counted from the baseline. */
+  topRank = 0;
+
+  private based = false;
+  private baseSeq = 0;
+  /** The low word of the counter that had the highest rank. */
+  private topCounter = 0;
+  /** The responder's transmit counter less its receive counter, which holds still while it answers everything. */
+  private unansweredByResponder = 0;
+  /** Probes that could have a rank above the baseline's, and how many of them gave it to us. */
+  private candidates = 0;
+  private ranksSeen = 0;
+  private pending = 0;
+  private nextSeq = 0;
+  private topAnsweredSeq = -1;
+
+  /** Timed-out probes that were sent before the latest answered one, and after it. */
+  private covered = 0;
+  private uncovered = 0;
+  private placedForward = 0;
+  private placedReverse = 0;
+  /** Probes in flight at the baseline may have ranks below it. This many could, and this many of them were lost. */
+  private doubtBeforeSeq = 0;
+  private doubtLimit = 0;
+  private doubt = 0;
+
+  /** Ranks missing at some moment are certain once every probe that was then in flight has settled. */
+  private auditRank = 0;
+  private auditBeforeSeq = 0;
+  private auditWaiting = 0;
+  private auditMissing = 0;
+
+  constructor(private readonly tally: Tally) {}
+
+  sent(seq: number): void {
+    this.pending++;
+    this.candidates++;
+    this.nextSeq = seq + 1;
+  }
+
+  /** The probe turned out not to have left. */
+  withdrawn(seq: number): void {
+    this.settle(seq);
+  }
+
+  /** Returns the rank above which a late response shows that its query was the slow one. */
+  timedOut(seq: number): number {
+    this.settle(seq);
+    if (!this.based || seq < this.baseSeq) {
+      this.tally.lostUnknown++;
+      return Infinity;
+    }
+    if (seq < this.doubtBeforeSeq && this.doubt < this.doubtLimit) this.doubt++;
+    if (seq < this.topAnsweredSeq) {
+      this.covered++;
+      return this.topRank;
+    }
+    this.uncovered++;
+    return Infinity;
+  }
+
+  /** A response without usable counters. The responder may or may not have counted its query. */
+  answeredBlind(seq: number): void {
+    this.settle(seq);
+    this.forget();
+  }
+
+  /** `floor` is the highest rank that was known when the query left, if that was in this epoch, or else -Infinity. */
+  answered(seq: number, received: number, transmitted: number, floor: number): void {
+    this.settle(seq);
+    const rank = this.rankOf(received);
+    const unanswered = (transmitted - received) | 0;
+    const consistent =
+      this.based && rank > floor && rank <= this.candidates && unanswered === this.unansweredByResponder;
+    if (!consistent) {
+      if (!this.based || seq > this.baseSeq) this.rebase(seq, received, unanswered);
+      return;
+    }
+    if (seq > this.topAnsweredSeq) {
+      this.topAnsweredSeq = seq;
+      this.covered += this.uncovered;
+      this.uncovered = 0;
+    }
+    if (rank > 0) this.see(rank, received);
+    if (this.missing < 0) this.rebase(seq, received, unanswered);
+    else this.place();
+  }
+
+  /** A response to a probe that has already timed out. */
+  late(seq: number, received: number, slowQueryAbove: number): void {
+    const rank = this.rankOf(received);
+    if (!this.based || seq < this.baseSeq || rank <= 0 || rank > this.candidates) return;
+    if (seq > this.topAnsweredSeq && this.uncovered > 0) {
+      // Nothing has overtaken it, so either direction may be the slow one.
+      this.uncovered--;
+      this.tally.lostUnknown++;
+      this.see(rank, received);
+    } else if (rank > slowQueryAbove || rank > this.topRank) {
+      this.see(rank, received);
+    }
+  }
+
+  /** Gives up the baseline. What has not been placed yet never will be. */
+  forget(): void {
+    this.tally.lostUnknown += this.unplaced + this.uncovered;
+    this.covered = this.uncovered = this.placedForward = this.placedReverse = this.doubt = 0;
+    this.based = false;
+  }
+
+  /** The session is over. */
+  close(): void {
+    if (this.based) this.place();
+    this.forget();
+  }
+
+  private get missing(): number {
+    return this.topRank - this.ranksSeen;
+  }
+
+  private get unplaced(): number {
+    return this.covered - this.placedForward - this.placedReverse;
+  }
+
+  /** Only the low word counts, which serves 32- and 64-bit counters alike and survives a wrap. */
+  private rankOf(counter: number): number {
+    return this.topRank + ((counter - this.topCounter) | 0);
+  }
+
+  private settle(seq: number): void {
+    this.pending--;
+    if (seq < this.auditBeforeSeq && this.auditWaiting > 0) this.auditWaiting--;
+  }
+
+  private see(rank: number, counter: number): void {
+    this.ranksSeen++;
+    if (rank <= this.auditRank) this.auditMissing--;
+    if (rank > this.topRank) {
+      this.topRank = rank;
+      this.topCounter = counter;
+    }
+  }
+
+  private rebase(seq: number, counter: number, unanswered: number): void {
+    this.forget();
+    this.based = true;
+    this.epoch++;
+    this.baseSeq = this.topAnsweredSeq = seq;
+    this.topCounter = counter;
+    this.unansweredByResponder = unanswered;
+    this.topRank = this.ranksSeen = 0;
+    this.candidates = this.pending;
+    this.doubtBeforeSeq = this.nextSeq;
+    this.doubtLimit = counter >>> 0;
+    this.beginAudit();
+  }
+
+  private beginAudit(): void {
+    this.auditRank = this.topRank;
+    this.auditBeforeSeq = this.nextSeq;
+    this.auditWaiting = this.pending;
+    this.auditMissing = this.missing;
+  }
+
+  private place(): void {
+    const { tally, missing } = this;
+    if (missing > this.covered + this.uncovered + this.pending - this.placedForward) {
+      // More responses are missing than there are probes to account for them: the counters are not to be believed.
+      this.forget();
+      return;
+    }
+    const forward = Math.min(this.unplaced, this.covered - this.doubt - missing - this.placedForward);
+    if (forward > 0) {
+      this.placedForward += forward;
+      tally.lostForward += forward;
+    }
+    if (this.auditWaiting > 0) return;
+    const certain = this.pending === 0 ? missing : Math.min(missing, this.auditMissing);
+    const reverse = Math.min(this.unplaced, certain - this.placedReverse);
+    if (reverse > 0) {
+      this.placedReverse += reverse;
+      tally.lostReverse += reverse;
+    }
+    if (this.doubt > 0 && this.unplaced <= this.doubt && missing === this.placedReverse) {
+      const doubtful = this.unplaced;
+      tally.lostUnknown += doubtful;
+      this.covered -= doubtful;
+      this.doubt = 0;
+    }
+    this.beginAudit();
+  }
+}

@@ -1,0 +1,38 @@
+/** How a probe settled. */
+export const OUTCOME_KINDS = [
+  'sample',
+  'timeout',
+  'invalid',
+  'discarded',
+  'notification',
+  'error',
+  'send_error',
+  'sent',
+] as const;
+export type OutcomeKind = (typeof OUTCOME_KINDS)[number];
+
+/** What became of one probe. A single object is reused for all, so copy what you keep. Unmeasured delays are NaN. */
+export class Outcome {
+  kind: OutcomeKind = 'sample';
+  seq = 0.5;
+  /** When the probe was sent. */
+  unixMs = 0.5;
+  /** The time that the probe stands for: longer while the session is slowed. */
+  weightMs = 0.5;
+  roundTripNs = NaN;
+  twoWayNs = NaN;
+  forwardNs = NaN;
+  reverseNs = NaN;
+  stampedByKernel = false;
+  /** The control code of a notification or an error, or the errno of a send error. */
+  code = 0;
+  /** Why a response is invalid, a sample discarded or a session ended. */
+  reason = '';
+
+  clearDelays(): void {
+    this.roundTripNs = this.twoWayNs = this.forwardNs = this.reverseNs = NaN;
+  }
+}
+
+export const DELAY_KINDS = ['twoWayNs', 'roundTripNs', 'forwardNs', 'reverseNs'] as const;
+export type DelayKind = (typeof DELAY_KINDS)[number];

@@ -1,0 +1,41 @@
+import { CHANNELS } from '../wire/channel.js';
+
+/** Every reason for which a packet that reached the responder's sockets gets no answer. */
+export const DROP_REASONS = [
+  'not_allowed',
+  'rate_limited',
+  'bad_address',
+  'too_short',
+  'channel_disabled',
+  'unauthenticated',
+  'not_a_query',
+  'no_response_requested',
+  'loop_guard',
+  'truncated_stack',
+  'foreign_channel',
+  'other_host',
+  'bad_inner_packet',
+  'send_failed',
+  'queue_overflow',
+] as const;
+export type DropReason = (typeof DROP_REASONS)[number];
+
+export function zeroCounts<K extends string>(keys: readonly K[]): Record<K, number> {
+  return Object.fromEntries(keys.map((key) => [key, 0])) as Record<K, number>;
+}
+
+/** Plain data, so that it can cross between threads. */
+export interface ResponderCounts {
+  /** By channel index. */
+  queries: number[];
+  /** By control code. */
+  responses: number[];
+  looped: number;
+  dropped: Record<DropReason, number>;
+  sessions: number;
+}
+
+export function newResponderCounts(): ResponderCounts {
+  const responses = new Array<number>(0x20).fill(0);
+  return { queries: CHANNELS.map(() => 0), responses, looped: 0, dropped: zeroCounts(DROP_REASONS), sessions: 0 };
+}

@@ -1,0 +1,145 @@
+import { ResponseCode } from '../wire/codes.js';
+import { At, CounterAt, DataFlag } from '../wire/layout.js';
+import type { Packet } from '../wire/packet.js';
+import type { Instant } from '../wire/timestamp.js';
+import { KeyTable, NO_ROW } from './key-table.js';
+import { SOURCE_KEY_WORDS, writeSourceKey } from './source-key.js';
+
+export const SESSION_IDLE_MS = 600_000;
+/** How far behind the newest query an older one can still be told from a repeat. */
+const WINDOW = 256;
+const WINDOW_WORDS = WINDOW / 32;
+
+/** The words kept for each colour of a session. */
+const Recent = { Highest: 0, TimeHigh: 1, TimeLow: 2, Window: 3, Words: 3 + WINDOW_WORDS } as const;
+const Arrival = { New: 0, Repeat: 1, TooOld: 2 } as const;
+
+/** What a responder reports in Counter 4 and Counter 1. */
+export class CounterReading {
+  received = 0.5;
+  transmitted = 0.5;
+}
+
+/** The responder's side of inferred loss measurement: how many queries each session has had. */
+export class SessionTable {
+  private readonly sessions: KeyTable;
+  private readonly sources: KeyTable;
+  private readonly sessionsOfSource: Int32Array;
+  private readonly sourceOfSession: Int32Array;
+  /** 0 marks a free row. */
+  private readonly expiresAtMs: Float64Array;
+  private readonly received: Float64Array;
+  private readonly transmitted: Float64Array;
+  private readonly recent: Int32Array;
+  private sweepAt = 0;
+
+  constructor(
+    readonly capacity: number,
+    public perSource: number,
+  ) {
+    this.sessions = new KeyTable(SOURCE_KEY_WORDS + 2, capacity);
+    this.sources = new KeyTable(SOURCE_KEY_WORDS, capacity);
+    this.sessionsOfSource = new Int32Array(capacity);
+    this.sourceOfSession = new Int32Array(capacity);
+    this.expiresAtMs = new Float64Array(capacity);
+    this.received = new Float64Array(2 * capacity);
+    this.transmitted = new Float64Array(2 * capacity);
+    this.recent = new Int32Array(2 * capacity * Recent.Words);
+  }
+
+  get size(): number {
+    return this.sessions.size;
+  }
+
+  /** Counts a query, and reads the totals from before it. Returns the control code for the response. */
+  count(packet: Packet, colour: number, answered: boolean, now: Instant, into: CounterReading): number {
+    const { view, start } = packet;
+    const octets = (view.getUint8(start + At.Formats) & DataFlag.Octets) !== 0;
+    const row = this.rowFor(packet, octets);
+    if (row === NO_ROW) return ResponseCode.ResourceTemporarilyUnavailable;
+    this.expiresAtMs[row] = now.monotonicMs + SESSION_IDLE_MS;
+
+    const lane = 2 * row + colour;
+    const arrival = this.classify(lane, packet);
+    if (arrival === Arrival.TooOld) return ResponseCode.DataResetOccurred;
+    const units = octets ? view.getUint16(start + At.Length) : 1;
+    if (arrival === Arrival.New) {
+      this.received[lane] += units;
+      if (answered) this.transmitted[lane] += units;
+    }
+    into.received = Math.max(0, this.received[lane] - units);
+    into.transmitted = Math.max(0, this.transmitted[lane] - units);
+    return ResponseCode.Success;
+  }
+
+  /** Removes idle sessions from a part of the table. Called once a second, it goes round in a minute. */
+  expire(now: Instant): void {
+    const { extent } = this.sessions;
+    for (let left = Math.ceil(extent / 60); left > 0; left--) {
+      const row = (this.sweepAt = (this.sweepAt + 1) % extent);
+      if (this.expiresAtMs[row] === 0 || this.expiresAtMs[row] > now.monotonicMs) continue;
+      this.expiresAtMs[row] = 0;
+      this.sessions.remove(row);
+      const source = this.sourceOfSession[row];
+      if (--this.sessionsOfSource[source] === 0) this.sources.remove(source);
+    }
+  }
+
+  private rowFor(packet: Packet, octets: boolean): number {
+    const { key } = this.sessions;
+    const scoped = writeSourceKey(key, packet);
+    key[SOURCE_KEY_WORDS] = packet.word;
+    key[SOURCE_KEY_WORDS + 1] = ((scoped ? packet.pathSegment + 1 : 0) << 4) | (octets ? 8 : 0) | packet.channel.index;
+    const row = this.sessions.find();
+    return row === NO_ROW ? this.add(packet) : row;
+  }
+
+  private add(packet: Packet): number {
+    if (this.sessions.size === this.capacity) return NO_ROW;
+    writeSourceKey(this.sources.key, packet);
+    let source = this.sources.find();
+    if (source === NO_ROW) source = this.sources.add();
+    if (this.sessionsOfSource[source] >= this.perSource) return NO_ROW;
+
+    const row = this.sessions.add();
+    this.sessionsOfSource[source]++;
+    this.sourceOfSession[row] = source;
+    this.received.fill(0, 2 * row, 2 * row + 2);
+    this.transmitted.fill(0, 2 * row, 2 * row + 2);
+    return row;
+  }
+
+  /** Counter 1 numbers the queries of a session, so a sliding window over it finds repeats despite reordering. */
+  private classify(lane: number, { view, start, channel }: Packet): number {
+    const { recent } = this;
+    const at = lane * Recent.Words;
+    const number = view.getInt32(start + channel.countersAt + CounterAt.Counter1 + 4);
+    const timeHigh = view.getInt32(start + At.Timestamp1);
+    const timeLow = view.getInt32(start + At.Timestamp1 + 4);
+    const first = this.received[lane] === 0;
+    const ahead = (number - recent[at + Recent.Highest]) | 0;
+    const secondsLater = (timeHigh - recent[at + Recent.TimeHigh]) | 0;
+    const newest =
+      first || secondsLater > 0 || (secondsLater === 0 && timeLow >>> 0 > recent[at + Recent.TimeLow] >>> 0);
+    if (newest) {
+      recent[at + Recent.TimeHigh] = timeHigh;
+      recent[at + Recent.TimeLow] = timeLow;
+    }
+
+    const window = at + Recent.Window;
+    if (first || ahead >= WINDOW || (ahead <= 0 && newest)) {
+      // A later query with an earlier number: the querier has started its count again.
+      for (let i = 0; i < WINDOW_WORDS; i++) recent[window + i] = 0;
+      recent[at + Recent.Highest] = number;
+    } else if (ahead > 0) {
+      for (let i = 0; i < ahead; i++) recent[window + (((number - i) & (WINDOW - 1)) >> 5)] &= ~(1 << (number - i));
+      recent[at + Recent.Highest] = number;
+    } else if (ahead <= -WINDOW) {
+      return Arrival.TooOld;
+    }
+    const word = window + ((number & (WINDOW - 1)) >> 5);
+    if ((recent[word] & (1 << number)) !== 0) return Arrival.Repeat;
+    recent[word] |= 1 << number;
+    return Arrival.New;
+  }
+}

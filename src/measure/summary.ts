@@ -1,0 +1,76 @@
+import { NS_PER_MS } from '../wire/timestamp.js';
+import { type ClockState, type ClockVerdict, judgeClocks } from './clock-trust.js';
+import { DelayStats, type DelaySummary } from './delay-stats.js';
+import { DELAY_KINDS, type DelayKind, type Outcome } from './outcome.js';
+import { sentOf, type Tally } from './tally.js';
+
+/** The result of a session. The keys are those of the JSON output, and what was not measured is null. */
+export interface Summary {
+  target: string;
+  sent: number;
+  received: number | null;
+  lost: { forward: number; reverse: number; unknown: number } | null;
+  duplicates: number;
+  reordered: number;
+  late: number;
+  invalid: number;
+  send_errors: number;
+  notifications: number;
+  unmatched: number;
+  discarded: number;
+  two_way_ns: DelaySummary | null;
+  round_trip_ns: DelaySummary | null;
+  forward_ns: DelaySummary | null;
+  reverse_ns: DelaySummary | null;
+  timestamps: 'kernel' | 'user';
+  clock: ClockVerdict;
+}
+
+/** The statistics of all four delays. */
+export class Delays implements Record<DelayKind, DelayStats> {
+  readonly twoWayNs = new DelayStats();
+  readonly roundTripNs = new DelayStats();
+  readonly forwardNs = new DelayStats();
+  readonly reverseNs = new DelayStats();
+
+  add(outcome: Pick<Outcome, DelayKind | 'seq'>): void {
+    for (const kind of DELAY_KINDS) this[kind].add(outcome.seq, outcome[kind]);
+  }
+}
+
+export interface SummaryContext {
+  target: string;
+  elsewhere: boolean;
+  timeoutMs: number;
+  clock: ClockState;
+  /** Whether the engine has kernel timestamps: the answer to give before there is any sample. */
+  kernelEngine: boolean;
+}
+
+export function summarise(tally: Tally, delays: Delays, context: SummaryContext): Summary {
+  const forward = delays.forwardNs.summary();
+  const reverse = delays.reverseNs.summary();
+  const { lostForward, lostReverse, timedOut } = tally;
+  const lost = { forward: lostForward, reverse: lostReverse, unknown: timedOut - lostForward - lostReverse };
+  const evidence = { minForwardNs: forward?.min, minReverseNs: reverse?.min, timeoutNs: context.timeoutMs * NS_PER_MS };
+  return {
+    target: context.target,
+    sent: sentOf(tally),
+    received: context.elsewhere ? null : tally.received,
+    lost: context.elsewhere ? null : lost,
+    duplicates: tally.duplicates,
+    reordered: tally.reordered,
+    late: tally.late,
+    invalid: tally.invalid,
+    send_errors: tally.sendErrors,
+    notifications: tally.notifications,
+    unmatched: tally.unmatched,
+    discarded: tally.discarded,
+    two_way_ns: delays.twoWayNs.summary(),
+    round_trip_ns: delays.roundTripNs.summary(),
+    forward_ns: forward,
+    reverse_ns: reverse,
+    timestamps: context.kernelEngine && tally.kernelSamples >= tally.userSamples ? 'kernel' : 'user',
+    clock: judgeClocks(context.clock, evidence),
+  };
+}

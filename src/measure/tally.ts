@@ -1,0 +1,31 @@
+/** Running totals for one path. A probe is counted when it settles, so none of them includes one in flight. */
+export class Tally {
+  received = 0;
+  timedOut = 0;
+  /** Timed-out probes whose direction is final. The rest wait for a later response. */
+  lostForward = 0;
+  lostReverse = 0;
+  lostUnknown = 0;
+  /** Probes whose responses were directed to a collector. */
+  sentElsewhere = 0;
+  duplicates = 0;
+  reordered = 0;
+  late = 0;
+  invalid = 0;
+  notifications = 0;
+  /** Datagrams with this session's identifier that answer no query that we remember. */
+  unmatched = 0;
+  sendErrors = 0;
+  /** Samples given up because the system clock stepped, or this process stalled, while the probe was out. */
+  discarded = 0;
+  kernelSamples = 0;
+  userSamples = 0;
+  /** Responses that arrived with another DSCP than the query's. */
+  remarked = 0;
+}
+
+export const TALLY_FIELDS = Object.keys(new Tally()) as (keyof Tally)[];
+
+export function sentOf(tally: Tally): number {
+  return tally.received + tally.timedOut + tally.sentElsewhere;
+}

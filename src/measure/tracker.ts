@@ -1,0 +1,208 @@
+import { isErrorCode, ResponseCode } from '../wire/codes.js';
+import { CounterAt } from '../wire/layout.js';
+import { type Packet, UNKNOWN } from '../wire/packet.js';
+import { type Instant, NS_PER_MS, Timestamp } from '../wire/timestamp.js';
+import { measureDelay } from './delay.js';
+import { LossLedger } from './loss-ledger.js';
+import { Outcome, type OutcomeKind } from './outcome.js';
+import type { Path } from './path.js';
+import type { QueryPlan } from './query-plan.js';
+import type { SentLog } from './sent-log.js';
+
+const State = { Untracked: 0, Pending: 1, Answered: 2, TimedOut: 3 } as const;
+/** What is kept for each probe. Rank is the ledger's highest when it left, and then its mark for a late response. */
+const Slot = { State: 0, Epoch: 1, Rank: 2, Count: 3 } as const;
+
+const outcome = new Outcome();
+const t1 = new Timestamp();
+
+export interface OutcomeSink {
+  settled(path: Path, outcome: Outcome): void;
+}
+
+/** Follows each probe of one path from sending to its outcome, and counts it exactly once. */
+export class Tracker {
+  /** The oldest probe that has not settled, or the next to be sent. */
+  oldest: number;
+  private readonly slots: Float64Array;
+  /** One for each colour. */
+  private readonly ledgers: LossLedger[];
+  private topAnsweredSeq = -1;
+
+  constructor(
+    readonly path: Path,
+    private readonly plan: QueryPlan,
+    private readonly log: SentLog,
+    private readonly sink: OutcomeSink,
+    firstSeq: number,
+  ) {
+    this.slots = new Float64Array(log.capacity * Slot.Count);
+    this.ledgers = Array.from({ length: plan.blockMs === undefined ? 1 : 2 }, () => new LossLedger(path.tally));
+    this.oldest = firstSeq;
+    path.restart();
+    for (let seq = firstSeq; seq < log.next; seq++) this.sent(seq);
+  }
+
+  sent(seq: number): void {
+    const ledger = this.ledgerOf(seq);
+    const at = this.slotOf(seq);
+    this.slots[at + Slot.State] = State.Pending;
+    this.slots[at + Slot.Epoch] = ledger.epoch;
+    this.slots[at + Slot.Rank] = ledger.topRank;
+    ledger.sent(seq);
+  }
+
+  isPending(seq: number): boolean {
+    return this.slots[this.slotOf(seq) + Slot.State] === State.Pending;
+  }
+
+  sendFailed(seq: number, errno: number): void {
+    if (!this.isPending(seq)) return;
+    this.ledgerOf(seq).withdrawn(seq);
+    this.path.tally.sendErrors++;
+    outcome.code = errno;
+    this.settle(seq, State.Untracked, 'send_error');
+  }
+
+  /** Gives up on a pending probe. */
+  timeOut(seq: number): void {
+    const ledger = this.ledgerOf(seq);
+    if (this.plan.elsewhere) {
+      ledger.withdrawn(seq);
+      this.path.tally.sentElsewhere++;
+      this.settle(seq, State.Untracked, 'sent');
+      return;
+    }
+    this.slots[this.slotOf(seq) + Slot.Rank] = ledger.timedOut(seq);
+    this.slots[this.slotOf(seq) + Slot.Epoch] = ledger.epoch;
+    this.path.tally.timedOut++;
+    this.settle(seq, State.TimedOut, 'timeout');
+  }
+
+  /** The response to a pending probe ends the session. */
+  failed(seq: number, code: number, reason: string): void {
+    this.ledgerOf(seq).answeredBlind(seq);
+    this.path.tally.received++;
+    if (!isErrorCode(code)) this.path.tally.invalid++;
+    outcome.code = code;
+    outcome.reason = reason;
+    this.settle(seq, State.Answered, 'error');
+  }
+
+  /** Takes a well-formed response. Returns whether it settled the probe. */
+  response(seq: number, packet: Packet, code: number, now: Instant): boolean {
+    const { tally } = this.path;
+    const at = this.slotOf(seq);
+    const comparable = this.log.steps(seq) === now.steps;
+    const overdue = comparable && packet.time.nsSince(this.log.time(seq, t1)) > this.plan.timeoutMs * NS_PER_MS;
+    if (overdue && packet.stampedByKernel) {
+      while (this.oldest <= seq && this.isPending(seq)) this.timeOut(this.oldest);
+    }
+
+    const state = this.slots[at + Slot.State];
+    if (state === State.Pending) {
+      tally.received++;
+      if (seq < this.topAnsweredSeq) tally.reordered++;
+      else this.topAnsweredSeq = seq;
+      this.account(seq, packet, code);
+      this.settle(seq, State.Answered, this.measure(seq, packet, code, overdue, now));
+      return true;
+    }
+    if (state === State.TimedOut) {
+      tally.late++;
+      this.slots[at + Slot.State] = State.Answered;
+      const ledger = this.ledgerOf(seq);
+      if (this.hasRanks(code) && this.slots[at + Slot.Epoch] === ledger.epoch) {
+        ledger.late(seq, counter(packet, CounterAt.Counter4), this.slots[at + Slot.Rank]);
+      }
+    } else if (state === State.Answered) {
+      tally.duplicates++;
+    } else {
+      tally.unmatched++;
+    }
+    return false;
+  }
+
+  /** Our own queue dropped packets, so the losses not yet placed may be ours and not the network's. */
+  distrustCounters(): void {
+    for (const ledger of this.ledgers) ledger.forget();
+  }
+
+  close(): void {
+    for (const ledger of this.ledgers) ledger.close();
+  }
+
+  private hasRanks(code: number): boolean {
+    const { channel, mode } = this.plan;
+    return code === ResponseCode.Success && channel.loss && !channel.direct && mode !== 'loopback';
+  }
+
+  private account(seq: number, packet: Packet, code: number): void {
+    const ledger = this.ledgerOf(seq);
+    if (!this.hasRanks(code)) return ledger.answeredBlind(seq);
+    const at = this.slotOf(seq);
+    const received = counter(packet, CounterAt.Counter4);
+    const transmitted = this.plan.mode === 'one-way' ? received : counter(packet, CounterAt.Counter1);
+    ledger.answered(
+      seq,
+      received,
+      transmitted,
+      this.slots[at + Slot.Epoch] === ledger.epoch ? this.slots[at + Slot.Rank] : -Infinity,
+    );
+  }
+
+  private measure(seq: number, packet: Packet, code: number, overdue: boolean, now: Instant): OutcomeKind {
+    const { plan, log } = this;
+    const { tally } = this.path;
+    if (code !== ResponseCode.Success) {
+      tally.notifications++;
+      outcome.code = code;
+      return 'notification';
+    }
+    if (plan.mode !== 'one-way' && !packet.labelled && packet.dscp !== UNKNOWN && packet.dscp !== plan.dscp)
+      tally.remarked++;
+    outcome.clearDelays();
+    if (plan.channel.delay) {
+      if (log.steps(seq) !== now.steps || overdue) {
+        tally.discarded++;
+        outcome.reason = overdue ? 'this process was stalled when the response arrived' : 'the system clock stepped';
+        return 'discarded';
+      }
+      const impossible = measureDelay(packet, plan.mode, log.time(seq, t1), now.taiOffset, outcome);
+      if (impossible) {
+        tally.invalid++;
+        outcome.reason = impossible;
+        return 'invalid';
+      }
+    }
+    outcome.stampedByKernel = log.stampedByKernel(seq) && packet.stampedByKernel;
+    if (outcome.stampedByKernel) tally.kernelSamples++;
+    else tally.userSamples++;
+    return 'sample';
+  }
+
+  private settle(seq: number, state: number, kind: OutcomeKind): void {
+    this.slots[this.slotOf(seq) + Slot.State] = state;
+    while (this.oldest < this.log.next && !this.isPending(this.oldest)) this.oldest++;
+    if (kind !== 'sample') outcome.clearDelays();
+    outcome.kind = kind;
+    outcome.seq = seq;
+    outcome.unixMs = this.log.time(seq, t1).unixMs;
+    outcome.weightMs = this.log.weightMs(seq);
+    this.path.observe(outcome, this.plan.missesForDown);
+    this.sink.settled(this.path, outcome);
+  }
+
+  private ledgerOf(seq: number): LossLedger {
+    return this.ledgers[this.log.block(seq) & (this.ledgers.length - 1)];
+  }
+
+  private slotOf(seq: number): number {
+    return (seq & (this.log.capacity - 1)) * Slot.Count;
+  }
+}
+
+/** The low word of a counter. */
+function counter({ view, start, channel }: Packet, at: number): number {
+  return view.getInt32(start + channel.countersAt + at + 4);
+}
