@@ -1,0 +1,71 @@
+import type { HostSettings } from '../config/options.js';
+import type { Log } from '../log.js';
+import type { HostCounts } from '../measure/host-counts.js';
+import { Network } from '../net/encap/network.js';
+import type { Engine } from '../net/engine.js';
+import { HostAddresses } from '../net/interfaces.js';
+import { openEngine } from '../net/open-engine.js';
+import type { Instant } from '../wire/timestamp.js';
+import { Scheduler, type Task } from './scheduler.js';
+
+const CHORE_MS = 1000;
+const ADDRESS_REFRESH_EVERY = 2;
+
+/** What the sessions and the responder of one thread share. */
+export class Host {
+  readonly engine: Engine;
+  readonly scheduler: Scheduler;
+  readonly network: Network;
+  /** Send slots that passed while the process was stalled. */
+  skippedProbes = 0;
+  private knownAddresses: HostAddresses | undefined;
+  private readonly chores = new Set<(now: Instant) => void>();
+  private readonly housekeeping: Task;
+  private rounds = 0;
+
+  constructor(
+    settings: HostSettings,
+    readonly log: Log,
+  ) {
+    this.engine = openEngine(settings.engine, settings.taiOffset, log);
+    this.scheduler = new Scheduler(this.engine);
+    this.network = new Network(this.engine);
+    this.housekeeping = this.scheduler.after(CHORE_MS, (now) => this.keepHouse(now), CHORE_MS);
+  }
+
+  /** Kept up to date from its first use on. */
+  get addresses(): HostAddresses {
+    return (this.knownAddresses ??= new HostAddresses((name) => this.engine.linkIndex(name)));
+  }
+
+  /** Runs `chore` once a second, until the function returned is called. */
+  everySecond(chore: (now: Instant) => void): () => void {
+    this.chores.add(chore);
+    return () => this.chores.delete(chore);
+  }
+
+  counts(): HostCounts {
+    const { engine, network, scheduler } = this;
+    return {
+      engine: engine.name,
+      clock: engine.clock.state(),
+      clockSteps: engine.clock.now.steps,
+      timerRuns: scheduler.lateness.runs,
+      timerLatenessMs: scheduler.lateness.totalMs,
+      stalls: scheduler.lateness.stalls,
+      skippedProbes: this.skippedProbes,
+      queueDrops: network.pool.drops(),
+      strays: network.switchboard.strays,
+    };
+  }
+
+  close(): void {
+    this.scheduler.cancel(this.housekeeping);
+  }
+
+  private keepHouse(now: Instant): void {
+    this.engine.clock.state();
+    if (++this.rounds % ADDRESS_REFRESH_EVERY === 0) this.knownAddresses?.refresh();
+    for (const chore of this.chores) chore(now);
+  }
+}

@@ -1,0 +1,164 @@
+// From a session's settings to what its querier and its carrier need.
+import { sweepFields } from '../config/conflicts.js';
+import type { Bounds, SessionSettings } from '../config/options.js';
+import { LocalFault, UsageError } from '../errors.js';
+import type { QueryPlan } from '../measure/query-plan.js';
+import type { Entropy } from '../measure/run-summary.js';
+import type { Carrier, CarrierSpec } from '../net/encap/carrier.js';
+import type { Engine } from '../net/engine.js';
+import { zoneOf } from '../net/interfaces.js';
+import { Address } from '../wire/address.js';
+import { type Channel, channelNamed } from '../wire/channel.js';
+import type { Tlv } from '../wire/message.js';
+import { ENTROPY_LABEL_INDICATOR } from '../wire/mpls.js';
+import { TimestampFormat } from '../wire/timestamp.js';
+
+/** One flow of one session. */
+export interface LaneSpec {
+  settings: SessionSettings;
+  /** The target, resolved. */
+  address: string;
+  /** Which flow of a sweep this is. */
+  flow?: number;
+  bounds?: Bounds;
+  /** How many settled probes to remember. */
+  history: number;
+  missesForDown: number;
+}
+
+const FIRST_ENTROPY_LABEL = 100_000;
+const FIRST_FLOW_LABEL = 0x10000;
+const FIRST_SWEEP_DESTINATION = 0x7f000001;
+/** A session whose responses go elsewhere still waits this long for a refusal. */
+const REFUSAL_WAIT_MS = 500;
+
+export function channelOf({ measure }: SessionSettings): Channel {
+  return channelNamed(measure === 'delay' ? 'dm' : measure === 'loss' ? 'ilm' : 'ilm-dm');
+}
+
+/** The field that a sweep varies. A 127/8 destination exists only for IPv4. */
+function sweepFieldOf({ settings, address, flow }: LaneSpec): SessionSettings['sweepBy'] {
+  if (flow === undefined) return undefined;
+  const usable = sweepFields(settings).filter(
+    (field) => field !== 'destination' || (!address.includes(':') && settings.mode !== 'loopback'),
+  );
+  if (settings.sweepBy === 'destination' && !usable.includes('destination')) {
+    throw new UsageError('a sweep by destination needs an IPv4 target, and a mode other than loopback');
+  }
+  return settings.sweepBy ?? usable[0];
+}
+
+function sweepDestination(flow: number): Address {
+  return new Address().set(0, 0, 0xffff, FIRST_SWEEP_DESTINATION + flow);
+}
+
+/** What sets one flow of a sweep apart, for the user to find it again on a router. */
+export function entropyOf(lane: LaneSpec, carrier: Carrier): Entropy | undefined {
+  const field = sweepFieldOf(lane);
+  const { flow = 0 } = lane;
+  const values = {
+    'source-port': carrier.localPort,
+    'flow-label': FIRST_FLOW_LABEL + flow,
+    'entropy-label': FIRST_ENTROPY_LABEL + flow,
+    destination: sweepDestination(flow).toString(),
+  };
+  return field && { field, value: values[field] };
+}
+
+function linkOf(engine: Engine, { settings, address }: LaneSpec): number {
+  const name = settings.interface ?? zoneOf(address) ?? zoneOf(settings.source ?? '') ?? zoneOf(settings.via ?? '');
+  if (name === undefined) {
+    const target = Address.parse(address);
+    if (target.isLinkLocal && !target.isV4)
+      throw new UsageError(`${address} is link-local: name its interface, as in ${address}%eth0`);
+    return 0;
+  }
+  const link = engine.linkIndex(name) ?? (/^\d+$/.test(name) ? Number(name) : undefined);
+  // The portable engine refuses the option itself, with a better message.
+  if (link === undefined && (engine.name === 'kernel' || !settings.interface))
+    throw new LocalFault(`there is no interface named ${name}`);
+  return link ?? 0;
+}
+
+export function carrierSpec(engine: Engine, lane: LaneSpec, sessionId: number): CarrierSpec {
+  const { settings, flow = 0 } = lane;
+  const target = Address.parse(lane.address);
+  if (target.isGroup || target.isUnspecified) throw new UsageError(`${lane.address} is not the address of one host`);
+  const channel = channelOf(settings);
+  const field = sweepFieldOf(lane);
+  const loopback = settings.mode === 'loopback';
+  const parse = (text: string | undefined): Address | undefined =>
+    text === undefined ? undefined : Address.parse(text);
+  // A looped query carries both directions itself, so that the far end need not know the protocol.
+  const segments = [
+    ...(settings.segments ?? []),
+    ...(loopback && settings.returnSegments ? [lane.address, ...settings.returnSegments] : []),
+  ];
+  const labels = [
+    ...(settings.labelStack ?? []),
+    ...(loopback && settings.encap !== 'udp' ? (settings.returnLabelStack ?? []) : []),
+    ...(field === 'entropy-label' ? [ENTROPY_LABEL_INDICATOR, FIRST_ENTROPY_LABEL + flow] : []),
+    ...(settings.psid === undefined ? [] : [settings.psid]),
+  ];
+  return {
+    sessionId,
+    channel,
+    target,
+    port: settings.port + channel.index,
+    interface: settings.interface,
+    link: linkOf(engine, lane),
+    source: parse(settings.source),
+    sourcePort: settings.sourcePort && settings.sourcePort + (field === 'source-port' ? flow : 0),
+    socketGroup: field === 'source-port' ? flow : 0,
+    dscp: settings.dscp,
+    ttl: settings.link ? 1 : (settings.ttl ?? 255),
+    flowLabel: field === 'flow-label' ? FIRST_FLOW_LABEL + flow : 0,
+    oneWay: settings.mode === 'one-way',
+    loopback,
+    multipoint: settings.leaves !== undefined,
+    labels,
+    via: parse(settings.via),
+    innerDestination: field === 'destination' ? sweepDestination(flow) : undefined,
+    segments: segments.length > 0 ? segments.map((segment) => Address.parse(segment)) : undefined,
+    returnsByLabels: settings.returnLabelStack !== undefined,
+    circular: loopback && settings.returnSegments !== undefined,
+  };
+}
+
+async function tlvsOf({ settings, address }: LaneSpec, carrier: Carrier): Promise<Tlv[]> {
+  const { mode, encap, leaves, returnTo, returnLabelStack, returnSegments } = settings;
+  const ours = async (): Promise<string> => (await carrier.localAddress()).toString();
+  const tlvs: Tlv[] = [];
+  if (mode === 'one-way')
+    tlvs.push({ type: 'udp-return', ...(returnTo ?? { address: await ours(), port: carrier.localPort }) });
+  if (returnLabelStack && (mode === 'two-way' || encap === 'udp'))
+    tlvs.push({ type: 'return-labels', labels: returnLabelStack });
+  if (returnSegments && mode === 'two-way') tlvs.push({ type: 'return-segments', segments: returnSegments });
+  // Labels do not say who a query is for. On a multipoint path it is for many, and says who it is from.
+  if (leaves) tlvs.push({ type: 'source-address', address: await ours() });
+  else if (encap !== 'udp' && mode !== 'loopback') tlvs.push({ type: 'destination-address', address });
+  return tlvs;
+}
+
+export async function queryPlan(lane: LaneSpec, sessionId: number, carrier: Carrier): Promise<QueryPlan> {
+  const { settings, bounds } = lane;
+  const elsewhere = settings.returnTo !== undefined;
+  return {
+    channel: channelOf(settings),
+    mode: settings.mode,
+    sessionId,
+    dscp: settings.dscp,
+    timestampFormat: settings.timestampFormat === 'ntp' ? TimestampFormat.Ntp : TimestampFormat.Ptp,
+    intervalMs: settings.intervalMs,
+    timeoutMs: elsewhere ? Math.min(settings.timeoutMs, REFUSAL_WAIT_MS) : settings.timeoutMs,
+    size: settings.size,
+    blockMs: settings.blockMs,
+    tlvs: await tlvsOf(lane, carrier),
+    keys: settings.keys,
+    elsewhere,
+    multipoint: settings.leaves !== undefined,
+    bounded: bounds?.count !== undefined || bounds?.durationMs !== undefined,
+    history: lane.history,
+    missesForDown: lane.missesForDown,
+  };
+}

@@ -1,0 +1,194 @@
+import { UsageError } from '../errors.js';
+import { Cadence } from '../measure/cadence.js';
+import type { Outcome } from '../measure/outcome.js';
+import type { Path } from '../measure/path.js';
+import { Querier, type QuerierOwner, type SessionFailure } from '../measure/querier.js';
+import { smallestQuery } from '../measure/query-template.js';
+import type { Carrier } from '../net/encap/carrier.js';
+import { openCarrier } from '../net/encap/open-carrier.js';
+import type { Subscriber } from '../net/encap/switchboard.js';
+import type { Packet } from '../wire/packet.js';
+import type { Instant } from '../wire/timestamp.js';
+import { QUERY_INTERVAL_TLV_BYTES } from '../wire/tlv.js';
+import type { Host } from './host.js';
+import { carrierSpec, type LaneSpec, queryPlan } from './lane-plan.js';
+import { NOT_SCHEDULED, type Task } from './scheduler.js';
+
+export interface LaneObserver extends QuerierOwner {
+  /** The interval has changed: the responder wants a longer one, or the path has gone silent or come back. */
+  repaced(lane: Lane): void;
+  /** It has sent all that it was to send and every probe has settled, or it has failed. */
+  ended(lane: Lane, failure: SessionFailure | undefined): void;
+}
+
+/** One running flow: a querier, the carrier that its packets travel on, and its place in the schedule. */
+export class Lane implements Task, Subscriber, QuerierOwner {
+  dueMs = Infinity;
+  heapIndex = NOT_SCHEDULED;
+  /** The cause given by the latest ICMP error since a probe was last answered, or 0. */
+  bounceErrno = 0;
+  querier!: Querier;
+  carrier!: Carrier;
+  private readonly sessionId: number;
+  private cadence = new Cadence(Infinity);
+  private intervalMs: number;
+  private probesLeft: number;
+  private stopAtMs = Infinity;
+  private knownDrops = 0;
+  private running = false;
+
+  private constructor(
+    private readonly host: Host,
+    readonly spec: LaneSpec,
+    private readonly observer: LaneObserver,
+  ) {
+    this.sessionId = host.network.switchboard.subscribe(this);
+    this.intervalMs = spec.settings.intervalMs;
+    this.probesLeft = spec.bounds?.count ?? Infinity;
+  }
+
+  /** Opens the sockets and builds the query. Nothing is sent until `start`. */
+  static async open(host: Host, spec: LaneSpec, paths: readonly Path[], observer: LaneObserver): Promise<Lane> {
+    const lane = new Lane(host, spec, observer);
+    try {
+      lane.carrier = await openCarrier(
+        host.network,
+        spec.settings.encap,
+        carrierSpec(host.engine, spec, lane.sessionId),
+      );
+      const plan = await queryPlan(spec, lane.sessionId, lane.carrier);
+      const needed = plan.size ?? smallestQuery(plan) + QUERY_INTERVAL_TLV_BYTES;
+      const { maxMessageBytes = Infinity } = lane.carrier;
+      if (needed > maxMessageBytes) {
+        throw new UsageError(
+          `a ${needed}-byte query does not fit the MTU: its labels and headers leave room for ${maxMessageBytes}`,
+        );
+      }
+      lane.querier = new Querier(plan, paths, lane);
+    } catch (error) {
+      host.network.switchboard.unsubscribe(lane.sessionId);
+      lane.carrier?.close();
+      throw error;
+    }
+    return lane;
+  }
+
+  start(firstMs: number): void {
+    this.running = true;
+    this.knownDrops = this.carrier.drops();
+    this.cadence = new Cadence(firstMs);
+    this.stopAtMs = firstMs + (this.spec.bounds?.durationMs ?? Infinity);
+    this.reschedule();
+  }
+
+  /** Sends no more. The lane ends once the probes in flight have settled. */
+  drain(): void {
+    this.probesLeft = 0;
+    this.reschedule();
+  }
+
+  /** Ends at once, without telling the observer. Probes in flight are left out of the totals. */
+  close(): void {
+    if (this.host.network.switchboard.subscriber(this.sessionId) !== this) return;
+    this.running = false;
+    this.querier.close();
+    this.host.scheduler.cancel(this);
+    this.host.network.switchboard.unsubscribe(this.sessionId);
+    this.carrier.close();
+  }
+
+  run(now: Instant): void {
+    if (this.sending && this.cadence.nextMs <= now.monotonicMs) this.send(now);
+    if (now.monotonicMs >= this.host.scheduler.graceUntilMs && this.querier.deadlineMs <= now.monotonicMs) {
+      this.querier.expire(now.monotonicMs);
+      this.checkQueue();
+    }
+    this.plan(now);
+  }
+
+  received(packet: Packet, now: Instant): void {
+    if (!this.running) return;
+    if (!this.carrier.isFromPeer(packet)) return this.querier.ignore();
+    // A UDP port tells the channel only to a responder. Under a label stack, the ACH has told it.
+    if (!packet.labelled || packet.peerPort > 0) packet.channel = this.querier.plan.channel;
+    const dueMs = this.dueMs;
+    this.querier.receive(packet, now);
+    this.plan(now);
+    if (this.dueMs !== dueMs) this.host.scheduler.update(this);
+  }
+
+  recognise(report: Packet, at: number): number {
+    return this.running ? this.querier.recognise(report, at) : -1;
+  }
+
+  departed(seq: number, report: Packet): void {
+    this.querier.departed(seq, report);
+  }
+
+  bounced(errno: number): void {
+    this.bounceErrno = errno;
+  }
+
+  sendFailed(seq: number, errno: number): void {
+    this.querier.sendFailed(seq, errno);
+    this.reschedule();
+  }
+
+  settled(path: Path, outcome: Outcome): void {
+    if (outcome.kind === 'sample') this.bounceErrno = 0;
+    else if (outcome.kind === 'timeout') outcome.code = this.bounceErrno;
+    this.observer.settled(path, outcome);
+  }
+
+  newLeaf(address: string): Path | undefined {
+    return this.observer.newLeaf(address);
+  }
+
+  private get sending(): boolean {
+    return this.probesLeft > 0 && this.cadence.nextMs < this.stopAtMs;
+  }
+
+  private send(now: Instant): void {
+    const { querier, cadence } = this;
+    const packet = this.host.engine.scratch;
+    const seq = querier.write(packet, now);
+    const errno = this.carrier.send(packet);
+    this.probesLeft--;
+    const skipped = cadence.skipped;
+    cadence.advance(now, this.intervalMs);
+    this.host.skippedProbes += cadence.skipped - skipped;
+    if (errno !== 0) querier.sendFailed(seq, errno);
+  }
+
+  /** A response that our own queue dropped must not be blamed on the reverse path. */
+  private checkQueue(): void {
+    if (!this.running) return;
+    const drops = this.carrier.drops();
+    if (drops !== this.knownDrops) this.querier.distrustCounters();
+    this.knownDrops = drops;
+  }
+
+  private reschedule(): void {
+    this.plan(this.host.engine.clock.read());
+    this.host.scheduler.update(this);
+  }
+
+  /** Works out when to run next, or ends the lane. */
+  private plan(now: Instant): void {
+    const { querier, cadence } = this;
+    if (!this.running) return;
+    if (querier.failure || (!this.sending && querier.inFlight === 0)) {
+      this.close();
+      return this.observer.ended(this, querier.failure);
+    }
+    if (querier.pace.intervalMs !== this.intervalMs) {
+      cadence.retime(now, this.intervalMs, querier.pace.intervalMs);
+      this.intervalMs = querier.pace.intervalMs;
+      this.observer.repaced(this);
+    }
+    this.dueMs = Math.min(
+      this.sending ? cadence.nextMs : Infinity,
+      Math.max(querier.deadlineMs, this.host.scheduler.graceUntilMs),
+    );
+  }
+}

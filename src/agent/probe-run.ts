@@ -1,0 +1,166 @@
+import { wantedFamily } from '../config/conflicts.js';
+import { type Bounds, MAX_LEAVES, type SessionSettings } from '../config/options.js';
+import { type Finding, type ProbeSummary, type Stream, summariseRun } from '../measure/run-summary.js';
+import type { Outcome } from '../measure/outcome.js';
+import { Path } from '../measure/path.js';
+import type { SessionFailure } from '../measure/querier.js';
+import { Delays } from '../measure/summary.js';
+import { resolveTarget } from '../net/resolve.js';
+import type { Host } from './host.js';
+import { entropyOf } from './lane-plan.js';
+import { Lane, type LaneObserver } from './lane.js';
+
+export interface RunObserver {
+  settled(stream: Stream, outcome: Outcome): void;
+  repaced?(intervalMs: number, slowed: boolean): void;
+}
+
+/** Late and duplicate responses are recognised this many probes back, shared among the flows of a sweep. */
+const HISTORY = 4096;
+const MISSES_FOR_DOWN = 3;
+/** The kernel turns receive timestamps on a moment after the first socket asks for them. */
+const FIRST_PROBE_MS = 20;
+/** How long an interrupted run waits for the probes in flight. */
+const DRAIN_MS = 500;
+
+/** One measurement in the manner of ping: a session, or a sweep of them, from start to summary. */
+export class ProbeRun {
+  readonly streams: Stream[] = [];
+  readonly lanes: Lane[] = [];
+  /** Every sample of every stream, where there are several. */
+  readonly delays = new Delays();
+  readonly finding: Finding = { bounceErrno: 0, sendErrno: 0, notification: 0, reason: '' };
+  private active = 0;
+  private onEnd = (): void => {};
+  private readonly queueDropsBefore: number;
+
+  private constructor(
+    private readonly host: Host,
+    readonly target: string,
+    readonly address: string,
+    readonly settings: SessionSettings,
+    private readonly observer: RunObserver,
+  ) {
+    this.queueDropsBefore = host.network.pool.drops();
+  }
+
+  /** Resolves the target, unless its `address` is given, and opens every socket. Nothing is sent yet. */
+  static async open(
+    host: Host,
+    target: string,
+    settings: SessionSettings & Bounds,
+    observer: RunObserver,
+    address?: string,
+  ): Promise<ProbeRun> {
+    address ??= (await resolveTarget(target, wantedFamily(settings)))[0];
+    const run = new ProbeRun(host, target, address, settings, observer);
+    const flows =
+      settings.sweep === undefined ? [undefined] : Array.from({ length: settings.sweep }, (_, flow) => flow);
+    try {
+      for (const flow of flows) await run.openLane(flow, settings, Math.max(64, HISTORY / flows.length));
+    } catch (error) {
+      run.close();
+      throw error;
+    }
+    return run;
+  }
+
+  /** Sends the probes, and resolves when the last has settled. */
+  run(): Promise<void> {
+    const firstMs = this.host.engine.clock.read().monotonicMs + FIRST_PROBE_MS;
+    return new Promise((resolve) => {
+      this.onEnd = resolve;
+      this.active = this.lanes.length;
+      this.lanes.forEach((lane, index) => lane.start(firstMs + (index * this.settings.intervalMs) / this.lanes.length));
+    });
+  }
+
+  /** Ends the run early, after a short wait for the probes in flight. */
+  interrupt(): void {
+    const { scheduler } = this.host;
+    const limit = scheduler.after(DRAIN_MS, () => this.close());
+    const { onEnd } = this;
+    this.onEnd = () => {
+      scheduler.cancel(limit);
+      onEnd();
+    };
+    if (this.active === 0) this.close();
+    for (const lane of this.lanes) lane.drain();
+  }
+
+  close(): void {
+    for (const lane of this.lanes) lane.close();
+    this.active = 0;
+    this.onEnd();
+  }
+
+  /** The statistics of the whole run. */
+  get overall(): Delays {
+    return this.isSplit ? this.delays : this.streams[0].delays;
+  }
+
+  summary(): ProbeSummary {
+    const { host, settings } = this;
+    const context = {
+      target: this.target,
+      elsewhere: settings.returnTo !== undefined,
+      timeoutMs: settings.timeoutMs,
+      clock: host.engine.clock.state(),
+      kernelEngine: host.engine.name === 'kernel',
+    };
+    return summariseRun(this.streams, this.overall, context, {
+      address: this.address,
+      queueDrops: host.network.pool.drops() - this.queueDropsBefore,
+      failure: this.finding.failure,
+    });
+  }
+
+  private get isSplit(): boolean {
+    return this.settings.sweep !== undefined || this.settings.leaves !== undefined;
+  }
+
+  private async openLane(flow: number | undefined, bounds: Bounds, history: number): Promise<void> {
+    const { settings, address } = this;
+    const spec = { settings, address, flow, bounds, history, missesForDown: MISSES_FOR_DOWN };
+    const streams = (settings.leaves ?? [undefined]).map((leaf) => this.addStream(flow, leaf));
+    const observer: LaneObserver = {
+      settled: (path, outcome) => this.settled(this.streams[path.id], outcome),
+      newLeaf: (leaf) => (this.streams.length < MAX_LEAVES ? this.addStream(flow, leaf).path : undefined),
+      repaced: ({ querier: { pace } }) => this.observer.repaced?.(pace.intervalMs, pace.slowed),
+      ended: (lane, failure) => this.ended(lane, failure),
+    };
+    const lane = await Lane.open(
+      this.host,
+      spec,
+      streams.map(({ path }) => path),
+      observer,
+    );
+    this.lanes.push(lane);
+    streams[0].entropy = entropyOf(spec, lane.carrier);
+  }
+
+  private addStream(flow: number | undefined, leaf: string | undefined): Stream {
+    const stream = { path: new Path(this.streams.length, leaf), delays: new Delays(), flow };
+    this.streams.push(stream);
+    return stream;
+  }
+
+  private settled(stream: Stream, outcome: Outcome): void {
+    const { finding } = this;
+    if (outcome.kind === 'sample') {
+      stream.delays.add(outcome);
+      // Probes of different streams are not consecutive, so the whole has no IPDV.
+      if (this.isSplit) this.delays.add({ ...outcome, seq: 0 });
+    } else if (outcome.kind === 'send_error') finding.sendErrno = outcome.code;
+    else if (outcome.kind === 'notification') finding.notification = outcome.code;
+    else if (outcome.kind === 'timeout') finding.bounceErrno ||= outcome.code;
+    else finding.reason = outcome.reason;
+    this.observer.settled(stream, outcome);
+  }
+
+  private ended(lane: Lane, failure: SessionFailure | undefined): void {
+    this.finding.bounceErrno ||= lane.bounceErrno;
+    this.finding.failure ??= failure;
+    if (--this.active === 0) this.onEnd();
+  }
+}

@@ -1,0 +1,164 @@
+import type { ResponderSettings } from '../config/options.js';
+import { messageOf } from '../errors.js';
+import type { DropReason, ResponderCounts } from '../measure/responder-counts.js';
+import { Responder } from '../measure/responder.js';
+import type { ReturnRoute, RouteSupport } from '../measure/return-route.js';
+import type { Socket, SocketHandler } from '../net/engine.js';
+import { describeErrno } from '../errno.js';
+import { UdpListener } from '../net/udp-listener.js';
+import { type Channel, channelNamed } from '../wire/channel.js';
+import { describeCode, isErrorCode } from '../wire/codes.js';
+import { At, Flag } from '../wire/layout.js';
+import type { Packet } from '../wire/packet.js';
+import type { Instant } from '../wire/timestamp.js';
+import type { Host } from './host.js';
+
+/** Drops that usually mean a mistake in someone's configuration, which an operator would want to hear of. */
+const NOTEWORTHY: Partial<Record<DropReason, string>> = {
+  not_allowed: 'dropped a query from a source that is not allowed',
+  rate_limited: 'dropped a query from a source that is over its rate',
+  unauthenticated: 'dropped a query that is unsigned or wrongly signed',
+};
+const COMPLAINT_INTERVAL_MS = 1000;
+
+/** The responder with its sockets. */
+export class ResponderService implements RouteSupport {
+  readonly responder: Responder;
+  /** By channel index. */
+  private readonly listeners: (UdpListener | undefined)[] = [];
+  private stopChore = (): void => {};
+  private quietUntilMs = 0;
+  private syncing = false;
+
+  private constructor(
+    private readonly host: Host,
+    private settings: ResponderSettings,
+  ) {
+    this.responder = new Responder(settings, host.addresses, this);
+  }
+
+  static async open(host: Host, settings: ResponderSettings): Promise<ResponderService> {
+    const service = new ResponderService(host, settings);
+    try {
+      await service.listen();
+    } catch (error) {
+      service.close();
+      throw error;
+    }
+    return service;
+  }
+
+  /** Takes new settings that need no other sockets. Sessions and counts live on. */
+  configure(settings: ResponderSettings): void {
+    this.settings = settings;
+    this.responder.configure(settings);
+  }
+
+  counts(): ResponderCounts {
+    const { counts } = this.responder;
+    const overflows = this.listeners.reduce((sum, listener) => sum + (listener?.drops() ?? 0), 0);
+    counts.dropped.queue_overflow = Math.max(counts.dropped.queue_overflow, overflows);
+    return counts;
+  }
+
+  close(): void {
+    this.stopChore();
+    for (const listener of this.listeners) listener?.close();
+  }
+
+  canFollow(packet: Packet, route: ReturnRoute): boolean {
+    if (route.labelCount > 0 || route.segmentCount > 0) return false;
+    return this.listeners[packet.channel.index]?.socketFor(route.address, packet.local) !== undefined;
+  }
+
+  private async listen(): Promise<void> {
+    const { host, settings } = this;
+    for (const channel of new Set(settings.channels.map(channelNamed))) {
+      const options = { port: settings.port + channel.index };
+      const listener = new UdpListener(host.engine, host.addresses, settings.listen, options, (socket) =>
+        this.handler(channel, socket),
+      );
+      this.listeners[channel.index] = listener;
+      await listener.sync();
+    }
+    this.stopChore = host.everySecond((now) => this.keepHouse(now));
+  }
+
+  private keepHouse(now: Instant): void {
+    this.responder.expire(now);
+    if (this.host.engine.name === 'kernel' || this.syncing) return;
+    this.syncing = true;
+    Promise.all(this.listeners.map(async (listener) => listener?.sync()))
+      .catch((error) => this.host.log('warn', 'cannot listen on a new address', { cause: messageOf(error) }))
+      .finally(() => (this.syncing = false));
+  }
+
+  private handler(channel: Channel, socket: () => Socket): SocketHandler {
+    return {
+      received: (packet, now) => {
+        packet.channel = channel;
+        if (this.answer(packet, now)) socket().reply(packet);
+      },
+      sendFailed: (_packet, errno) => this.sendFailed(errno),
+    };
+  }
+
+  /** Returns whether `packet` now holds a response for the caller to send back the way that it came. */
+  private answer(packet: Packet, now: Instant): boolean {
+    const { responder, host } = this;
+    const verdict = responder.answer(packet, now);
+    if (verdict !== 'respond') {
+      const message = NOTEWORTHY[verdict];
+      if (message && this.mayComplain(now)) host.log('warn', message, { source: packet.peer.toString() });
+      return false;
+    }
+    this.remark(packet, now);
+    if (responder.mustSeal) responder.seal(packet, host.engine.clock.read());
+    if (!responder.route.outOfBand) return true;
+    this.sendOutOfBand(packet, responder.route);
+    return false;
+  }
+
+  private remark(packet: Packet, now: Instant): void {
+    const { view, start, peer } = packet;
+    const code = view.getUint8(start + At.Code);
+    if (isErrorCode(code)) {
+      if (this.mayComplain(now))
+        this.host.log('warn', 'refused a query', { source: peer.toString(), code: describeCode(code) });
+    } else if (
+      packet.dscp < 0 &&
+      view.getUint8(start + At.Flags) & Flag.TrafficClass &&
+      packet.word & 0x3f &&
+      this.mayComplain(now)
+    ) {
+      this.host.log('warn', 'the portable engine cannot set a DSCP, so this response has none', {
+        source: peer.toString(),
+      });
+    }
+  }
+
+  private sendOutOfBand(packet: Packet, { address, port }: ReturnRoute): void {
+    const socket = this.listeners[packet.channel.index]?.socketFor(address, packet.local);
+    const { local } = packet;
+    if (local.family !== address.family || local.isLoopback !== address.isLoopback || !this.host.addresses.isOwn(local))
+      local.clear();
+    if (local.isLinkLocal && !address.isLinkLocal) local.clear();
+    packet.peer.copy(address);
+    packet.peerPort = port;
+    const errno = socket?.send(packet);
+    if (errno) this.sendFailed(errno);
+  }
+
+  private sendFailed(errno: number): void {
+    this.responder.counts.dropped.send_failed++;
+    if (this.mayComplain(this.host.engine.clock.now))
+      this.host.log('warn', 'cannot send a response', { cause: describeErrno(errno) });
+  }
+
+  /** Checked before a message is built, so that a flood costs no garbage. */
+  private mayComplain(now: Instant): boolean {
+    if (now.monotonicMs < this.quietUntilMs) return false;
+    this.quietUntilMs = now.monotonicMs + COMPLAINT_INTERVAL_MS;
+    return true;
+  }
+}

@@ -1,0 +1,60 @@
+import { Command, CommanderError } from 'commander';
+import { codeOf, LocalFault, messageOf, UsageError } from '../errors.js';
+import { printable } from '../report/format.js';
+import { Logger } from '../report/logger.js';
+import { LineWriter } from '../report/output.js';
+import { VERSION } from '../version.js';
+import { examples, Exit, type Runner, type Terminal } from './command.js';
+import { addProbe } from './probe.js';
+import { addRespond } from './respond.js';
+
+/** Each of these only declares its flags. What does the work is imported when the command runs. */
+const COMMANDS = [addProbe, addRespond];
+
+function buildProgram(terminal: Terminal, run: Runner): Command {
+  const program = new Command('pathgauge')
+    .description('Measure network delay and loss per direction, with RFC 6374.')
+    .version(VERSION)
+    .exitOverride()
+    .configureOutput({
+      writeOut: (text) => terminal.out.write(text.trimEnd()),
+      writeErr: (text) => terminal.logger.writer.write(text.trimEnd()),
+      outputError: (text, write) =>
+        write(
+          `pathgauge: ${printable(
+            text
+              .replace(/^error: /, '')
+              .trim()
+              .replace('\n(Did', ' (did'),
+          )}`,
+        ),
+    })
+    .addHelpText('after', examples(['respond', 'On one host'], ['probe 192.0.2.2', 'On another']));
+  for (const add of COMMANDS) add(program, run);
+  return program;
+}
+
+function report(error: unknown, { logger }: Terminal): number {
+  if (error instanceof CommanderError) return error.exitCode === 0 ? Exit.Done : Exit.Usage;
+  const expected = error instanceof UsageError || error instanceof LocalFault;
+  const text = expected || codeOf(error) ? messageOf(error) : `internal error: ${(error as Error).stack}`;
+  logger.writer.write(...text.split('\n').map((line) => `pathgauge: ${printable(line)}`));
+  return error instanceof UsageError ? Exit.Usage : Exit.LocalFault;
+}
+
+/** Runs a command line and returns its exit code. */
+export async function main(args: string[]): Promise<number> {
+  const terminal = { out: new LineWriter(1), logger: new Logger() };
+  let code: number = Exit.Done;
+  try {
+    const program = buildProgram(terminal, async (work) => void (code = await work(terminal)));
+    await program.parseAsync(args, { from: 'user' });
+    await terminal.out.flush();
+    const { failure } = terminal.out;
+    if (failure && failure.code !== 'EPIPE') throw new LocalFault(`cannot write the results: ${failure.message}`);
+  } catch (error) {
+    code = report(error, terminal);
+  }
+  await Promise.all([terminal.out.flush(), terminal.logger.flush()]);
+  return code;
+}

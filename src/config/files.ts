@@ -1,0 +1,61 @@
+// The one place where users' files become text.
+import { closeSync, constants, fstatSync, openSync, readFileSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { codeOf, messageOf, UsageError } from '../errors.js';
+import type { ValueType } from './values.js';
+
+const CAUSES: Record<string, string> = { ENOENT: 'there is no such file', EACCES: 'permission denied' };
+
+function encodingOf(bytes: Buffer): string {
+  if ((bytes[0] === 0xff && bytes[1] === 0xfe) || (bytes[0] !== 0 && bytes[1] === 0)) return 'utf-16le';
+  return (bytes[0] === 0xfe && bytes[1] === 0xff) || (bytes[0] === 0 && bytes[1] > 0) ? 'utf-16be' : 'utf-8';
+}
+
+/** Decodes UTF-8 or UTF-16, with or without a byte-order mark, and gives every line the same ending. */
+export function decodeText(bytes: Buffer, name: string): string {
+  const encoding = encodingOf(bytes);
+  const text = new TextDecoder(encoding).decode(bytes).replace(/\r\n?/g, '\n');
+  const bad = text.search(/[\ufffd\0]/);
+  if (bad < 0) return text;
+  const line = text.slice(0, bad).split('\n').length;
+  throw new UsageError(`${name}:${line}: this is not valid ${encoding.toUpperCase()} text; save the file as UTF-8`);
+}
+
+export function readTextFile(path: string, maxBytes: number): string {
+  let fd: number | undefined;
+  try {
+    // Without O_NONBLOCK, opening a pipe that has no writer would wait for ever.
+    fd = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
+    const stats = fstatSync(fd);
+    if (!stats.isFile()) throw new Error('it is not a regular file');
+    if (stats.size > maxBytes) throw new Error(`it has ${stats.size} bytes, and the limit is ${maxBytes}`);
+    return decodeText(readFileSync(fd), path);
+  } catch (error) {
+    if (error instanceof UsageError) throw error;
+    throw new UsageError(`cannot read ${path}: ${CAUSES[codeOf(error) ?? ''] ?? messageOf(error)}`);
+  } finally {
+    if (fd !== undefined) closeSync(fd);
+  }
+}
+
+/** A file name. A systemd credential is named `credential:NAME`. */
+export const filePath: ValueType<string> = {
+  expected: 'the name of a file',
+  parse(value, { directory }) {
+    if (value === '' || value.includes('\0')) return undefined;
+    if (!value.startsWith('credential:')) return resolve(directory, value);
+    const credentials = process.env.CREDENTIALS_DIRECTORY ?? '/etc/credstore';
+    return resolve(credentials, value.slice('credential:'.length));
+  },
+};
+
+const MAX_SMALL_FILE_BYTES = 1 << 20;
+
+/** The text of a small file, such as a certificate, read when the configuration is. */
+export const fileText: ValueType<string> = {
+  expected: filePath.expected,
+  parse(value, context) {
+    const path = filePath.parse(value, context);
+    return path === undefined ? undefined : readTextFile(path, MAX_SMALL_FILE_BYTES);
+  },
+};

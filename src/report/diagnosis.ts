@@ -1,0 +1,103 @@
+// Why a run gave nothing, and what to try.
+import { describeErrno, Errno } from '../errno.js';
+import type { Finding } from '../measure/run-summary.js';
+import type { Tally } from '../measure/tally.js';
+import { describeCode, ResponseCode } from '../wire/codes.js';
+
+/** What a session asked of the responder, as far as it bears on a diagnosis. */
+export interface Attempt {
+  target: string;
+  port: number;
+  mode: string;
+  encap: string;
+  direct: boolean;
+  signed: boolean;
+  segmentRouted: boolean;
+  returnAddress: boolean;
+  returnLabels: boolean;
+  returnSegments: boolean;
+}
+
+function whyBlocked({ mode, direct, returnAddress, returnLabels, returnSegments }: Attempt): string {
+  const causes = [
+    returnAddress && 'Its policy may forbid the return address: add that to its --allow-return.',
+    returnSegments && 'Its policy may forbid the return segments: add them to its --allow-return.',
+    returnLabels &&
+      'Its policy may forbid the return labels: add them to its --allow-return-labels, and give it an --mpls-interface.',
+    direct && 'It may have no matching flow: give it the same --flow and --mark-bit, with local and remote swapped.',
+    mode === 'loopback' && 'A responder on the portable engine cannot loop queries back: use the kernel engine there.',
+    mode === 'one-way' &&
+      !returnAddress &&
+      'If there is NAT on the way, our address is not the one it sees: use --mode two-way.',
+  ];
+  return causes.filter(Boolean).join(' ') || 'Its policy forbids this measurement.';
+}
+
+function adviceFor(code: number, attempt: Attempt): string {
+  switch (code) {
+    case ResponseCode.AdministrativeBlock:
+      return whyBlocked(attempt);
+    case ResponseCode.InvalidDestinationNodeIdentifier:
+      return `The path ends at a host that does not have the address ${attempt.target}: check the labels and the target.`;
+    case ResponseCode.UnsupportedQueryInterval:
+      return 'Use a longer --interval, or lower its --min-interval.';
+    case ResponseCode.UnsupportedMandatoryTlvObject:
+      return attempt.signed ? 'It has no keys: give it the same --key-file.' : 'Try without --block or a return path.';
+    case ResponseCode.ResourceTemporarilyUnavailable:
+      return 'Its session table is full: try later, use --measure delay, or raise its --max-sessions.';
+    default:
+      return "The responder's log may say more.";
+  }
+}
+
+function sendAdvice(errno: number): string {
+  if (errno === Errno.EMSGSIZE) return 'The query is larger than the MTU of the path: lower --size.';
+  if (errno === Errno.EPERM) return "This host's firewall rejects the queries.";
+  return errno === Errno.ENETUNREACH || errno === Errno.EHOSTUNREACH
+    ? 'There is no route: check `ip route get`.'
+    : 'Check the interface.';
+}
+
+function bounceAdvice(errno: number, { target, port }: Attempt): string {
+  if (errno === Errno.ECONNREFUSED) {
+    return `UDP port ${port} on ${target} is closed (ICMP port unreachable). Run \`pathgauge respond\` there, and check its --port and --channels.`;
+  }
+  if (errno === Errno.EMSGSIZE)
+    return 'A router says that the queries are larger than the MTU of the path: lower --size.';
+  if (errno === Errno.EACCES)
+    return `A firewall rejects the queries (ICMP administratively prohibited): open UDP port ${port}.`;
+  return `The network says "${describeErrno(errno)}": ${target} is down, has no route or is behind a firewall, or the TTL is too low.`;
+}
+
+function silenceAdvice({ target, port, encap, signed, segmentRouted }: Attempt): string {
+  const causes = [
+    encap === 'udp' ? `a firewall drops UDP port ${port}` : 'the labels do not lead there and back',
+    encap === 'udp'
+      ? `${target} is down`
+      : `the responder lacks ${encap.startsWith('mpls-in') ? `--encap ${encap}` : '--mpls-interface'}`,
+    ...(segmentRouted ? ['a node on the path, or either end, has seg6_enabled off'] : []),
+    "the responder's --allow leaves this host out",
+    signed ? 'its keys differ from ours' : 'it wants a --key-file',
+  ];
+  return `No response and no ICMP error: the packets are silently dropped. Perhaps ${causes.slice(0, -1).join(', ')}, or ${causes.at(-1)}. The responder's log names each source that it drops.`;
+}
+
+/** Explains a session that failed or gave no sample. Undefined if there is nothing to explain. */
+export function diagnose(tally: Tally, finding: Finding, attempt: Attempt): string | undefined {
+  const { failure, notification, sendErrno, bounceErrno } = finding;
+  if (failure?.code)
+    return `The responder refused the session with ${failure.reason}. ${adviceFor(failure.code, attempt)}`;
+  if (failure) return `The session ended on ${failure.reason}. Is that an RFC 6374 responder?`;
+  if (tally.kernelSamples + tally.userSamples + tally.sentElsewhere > 0) return undefined;
+  if (notification) return `The responder only sent ${describeCode(notification)}. ${adviceFor(notification, attempt)}`;
+  if (tally.invalid > 0)
+    return `No response had usable timestamps: ${finding.reason}. The responder's clock is bad; --measure loss needs none.`;
+  if (tally.received > 0) return `No response gave a sample: ${finding.reason}.`;
+  if (sendErrno && tally.timedOut === 0)
+    return `No query could be sent: ${describeErrno(sendErrno)}. ${sendAdvice(sendErrno)}`;
+  if (tally.late > 0) return 'Every response came after the timeout: raise --timeout.';
+  if (bounceErrno) return bounceAdvice(bounceErrno, attempt);
+  if (tally.unmatched > 0)
+    return `Packets came back, but not from the right address and port or not as answers to our queries${attempt.signed ? ', or wrongly signed' : ''}.`;
+  return tally.timedOut > 0 ? silenceAdvice(attempt) : 'The run ended before any probe was answered or timed out.';
+}

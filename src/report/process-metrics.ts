@@ -1,0 +1,97 @@
+// The few series that describe the process and its responder. This is the one file that imports prom-client.
+import { collectDefaultMetrics, Counter, Gauge, Registry } from 'prom-client';
+import type { HostCounts } from '../measure/host-counts.js';
+import type { ResponderCounts } from '../measure/responder-counts.js';
+import { VERSION } from '../version.js';
+import { CHANNELS } from '../wire/channel.js';
+import { hexCode } from '../wire/codes.js';
+import { NS_PER_SECOND } from '../wire/timestamp.js';
+
+export const METRICS_CONTENT_TYPE = Registry.PROMETHEUS_CONTENT_TYPE;
+
+type Values = number | undefined | [labels: Record<string, string>, value: number][];
+
+/** Builds the series of one scrape, so that none can go stale. A name that ends in `_total` is a counter. */
+export class MetricPage {
+  private readonly registry = new Registry();
+
+  add(name: string, help: string, values: Values): void {
+    const series = typeof values === 'number' ? [[{}, values] as const] : (values ?? []);
+    if (series.length === 0) return;
+    const definition = {
+      name,
+      help,
+      labelNames: [...new Set(series.flatMap(([labels]) => Object.keys(labels)))],
+      registers: [this.registry],
+    };
+    const metric = name.endsWith('_total') ? new Counter(definition) : new Gauge(definition);
+    for (const [labels, value] of series) metric.inc(labels, value);
+  }
+
+  text(): Promise<string> {
+    return this.registry.metrics();
+  }
+}
+
+/** A series for each entry of `counts`, told apart by one label. */
+export function labelled(label: string, counts: Record<string, number>): Values {
+  return Object.entries(counts).map(([key, value]) => [{ [label]: key }, value]);
+}
+
+export function addHostMetrics(page: MetricPage, host: HostCounts): void {
+  const { synchronized, maxErrorNs, taiOffset } = host.clock;
+  page.add('pathgauge_build_info', 'The versions and the engine in use.', [
+    [{ version: VERSION, node: process.versions.node, engine: host.engine }, 1],
+  ]);
+  page.add(
+    'pathgauge_clock_synchronized',
+    'Whether the kernel holds the system clock to be synchronised.',
+    synchronized === undefined ? undefined : Number(synchronized),
+  );
+  page.add(
+    'pathgauge_clock_max_error_seconds',
+    "The kernel's bound on the error of the system clock.",
+    maxErrorNs === undefined ? undefined : maxErrorNs / NS_PER_SECOND,
+  );
+  page.add('pathgauge_clock_tai_offset_seconds', 'TAI minus UTC, as used for PTP timestamps.', taiOffset);
+  page.add('pathgauge_clock_steps_total', 'Steps of the system clock.', host.clockSteps);
+  page.add('pathgauge_timer_runs_total', 'Scheduled tasks run, nearly all of them probes.', host.timerRuns);
+  page.add('pathgauge_timer_lateness_seconds_total', 'How late those tasks ran, in sum.', host.timerLatenessMs / 1000);
+  page.add('pathgauge_stalls_total', 'Times that the packet thread ran more than 50 ms late.', host.stalls);
+  page.add('pathgauge_probes_skipped_total', 'Probes not sent because the process was stalled.', host.skippedProbes);
+  page.add(
+    'pathgauge_querier_dropped_total',
+    "Packets dropped at this host's querier sockets.",
+    labelled('reason', { queue_overflow: host.queueDrops, no_session: host.strays }),
+  );
+}
+
+export function addResponderMetrics(page: MetricPage, counts: ResponderCounts): void {
+  const codes = counts.responses.flatMap((count, code) =>
+    count > 0 || code === 1 ? [[hexCode(code), count] as const] : [],
+  );
+  const queries = CHANNELS.map(({ name, index }) => [name, counts.queries[index]] as const);
+  page.add('pathgauge_responder_queries_total', 'Queries accepted.', labelled('channel', Object.fromEntries(queries)));
+  page.add(
+    'pathgauge_responder_responses_total',
+    'Responses, by control code.',
+    labelled('code', Object.fromEntries(codes)),
+  );
+  page.add('pathgauge_responder_looped_total', 'Loopback Requests returned.', counts.looped);
+  page.add('pathgauge_responder_dropped_total', 'Packets that got no response.', labelled('reason', counts.dropped));
+  page.add('pathgauge_responder_sessions', 'Loss sessions in the table.', counts.sessions);
+}
+
+let processRegistry: Registry | undefined;
+
+/** The standard `process_` series. Node's own describe only the calling thread, and some break the naming rules. */
+export function processText(): Promise<string> {
+  if (!processRegistry) {
+    processRegistry = new Registry();
+    // The event-loop monitor cannot be left out, so make it sample rarely.
+    collectDefaultMetrics({ register: processRegistry, eventLoopMonitoringPrecision: 3_600_000 });
+    for (const { name } of processRegistry.getMetricsAsArray())
+      if (!name.startsWith('process_')) processRegistry.removeSingleMetric(name);
+  }
+  return processRegistry.metrics();
+}
