@@ -7,4 +7,5 @@ export type { ProbeEvent } from './report/probe-events.js';
 export type { ChannelName } from './wire/channel.js';
 export { QueryCode, ResponseCode } from './wire/codes.js';
 export { decodeMessage, encodeMessage, MalformedMessage, type Message, type Tlv } from './wire/message.js';
+export { decodeLinkMetrics, encodeLinkMetrics, type LinkMetrics, type TeProtocol } from './wire/te-sub-tlvs.js';
 export { TimestampFormat } from './wire/timestamp.js';
