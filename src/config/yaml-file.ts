@@ -1,0 +1,153 @@
+import { isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, type Document } from 'yaml';
+import { messageOf, UsageError } from '../errors.js';
+
+export type KeyPath = readonly PropertyKey[];
+
+export const MAX_FILE_BYTES = 16 << 20;
+/** Aliases may not make a file larger than this many values. */
+const MAX_EXPANDED_VALUES = 4_000_000;
+const MAX_DEPTH = 32;
+const MAX_PROBLEMS_SHOWN = 50;
+
+/** Collects everything that is wrong with a set of files, to report it all at once. */
+export class Problems {
+  private readonly lines = new Set<string>();
+
+  add(line: string): void {
+    this.lines.add(line);
+  }
+
+  get any(): boolean {
+    return this.lines.size > 0;
+  }
+
+  /** Throws a UsageError with a line for each problem, if there are any. */
+  raise(): void {
+    if (!this.any) return;
+    const lines = [...this.lines].slice(0, MAX_PROBLEMS_SHOWN);
+    const more = this.lines.size - lines.length;
+    throw new UsageError([...lines, ...(more > 0 ? [`and ${more} more`] : [])].join('\n'));
+  }
+}
+
+export function pathText(path: KeyPath): string {
+  return path
+    .map((key, i) => (typeof key === 'number' ? `[${key}]` : `${i > 0 ? '.' : ''}${String(key).slice(0, 60)}`))
+    .join('');
+}
+
+/** A YAML or JSON file. Every scalar stays text, so that `no`, `010` and `1e3` mean what their key makes of them. */
+export class YamlFile {
+  readonly data: unknown;
+  private readonly lines = new LineCounter();
+  private readonly document: Document;
+
+  /** Throws a UsageError if the text is not YAML, or is too deep or too large. */
+  constructor(
+    readonly name: string,
+    text: string,
+  ) {
+    this.document = parseDocument(text, { schema: 'failsafe', lineCounter: this.lines, prettyErrors: false });
+    const problems = new Problems();
+    for (const { pos, message } of this.document.errors)
+      problems.add(`${name}:${this.lines.linePos(pos[0]).line}: ${message}`);
+    problems.raise();
+    this.data = new Expansion(this).valueOf(this.document.contents, 0);
+  }
+
+  /** The line of the deepest part of `path` that is written in the file, and whether that is all of it. */
+  locate(path: KeyPath): { line: number; exact: boolean } {
+    let node: unknown = this.document.contents;
+    let line = 1;
+    for (const key of path) {
+      const pair = isMap(node) ? node.items.find((item) => isScalar(item.key) && item.key.value === key) : undefined;
+      const next = isSeq(node) ? node.items[key as number] : pair?.value;
+      const marker = pair?.key ?? next;
+      if (!isNode(marker)) return { line, exact: false };
+      line = this.lineOf(marker);
+      node = next;
+    }
+    return { line, exact: true };
+  }
+
+  lineOf(node: unknown): number {
+    return this.lines.linePos((isNode(node) && node.range?.[0]) || 0).line;
+  }
+
+  /** A line for `Problems`: file, line, key and message. */
+  describe(path: KeyPath, message: string): string {
+    return `${this.name}:${this.locate(path).line}: ${path.length > 0 ? `${pathText(path)}: ` : ''}${message}`;
+  }
+}
+
+/**
+ * Turns nodes into plain values, following aliases and `<<`. The library's own conversion limits how often an anchor
+ * is used and searches the whole file for each alias, and a fleet's file rightly uses one anchor thousands of times.
+ */
+class Expansion {
+  private readonly anchors = new Map<string, { value: unknown; size: number }>();
+  private size = 0;
+
+  constructor(private readonly file: YamlFile) {}
+
+  valueOf(node: unknown, depth: number): unknown {
+    const before = this.size++;
+    if (depth > MAX_DEPTH) this.refuse(node, `values may be nested at most ${MAX_DEPTH} deep`);
+    if (isAlias(node)) {
+      const anchor =
+        this.anchors.get(node.source) ?? this.refuse(node, `there is no anchor &${node.source} before this alias`);
+      this.size += anchor.size;
+      if (this.size > MAX_EXPANDED_VALUES)
+        this.refuse(node, `aliases expand to more than the limit of ${MAX_EXPANDED_VALUES} values`);
+      return anchor.value;
+    }
+    const value = this.contentOf(node, depth);
+    if (isNode(node) && node.anchor) this.anchors.set(node.anchor, { value, size: this.size - before });
+    return value;
+  }
+
+  private contentOf(node: unknown, depth: number): unknown {
+    if (isSeq(node)) return node.items.map((item) => this.valueOf(item, depth + 1));
+    if (!isMap(node)) {
+      const text = isScalar(node) ? node.source : undefined;
+      return text === undefined || (isScalar(node) && node.type === 'PLAIN' && /^(|~|null|Null|NULL)$/.test(text))
+        ? null
+        : text;
+    }
+    const merged: [string, unknown][] = [];
+    const own: [string, unknown][] = [];
+    for (const { key, value } of node.items) {
+      const name = this.valueOf(key, depth + 1);
+      const content = this.valueOf(value, depth + 1);
+      if (typeof name !== 'string' || name === '__proto__')
+        this.refuse(key ?? node, 'expected a plain name as the key');
+      if (name !== '<<') own.push([name, content]);
+      else {
+        for (const source of [content].flat()) {
+          if (!isMapping(source)) this.refuse(key, '<< needs a mapping, or a list of them');
+          merged.unshift(...Object.entries(source));
+        }
+      }
+    }
+    return Object.fromEntries([...merged, ...own]);
+  }
+
+  private refuse(node: unknown, message: string): never {
+    throw new UsageError(`${this.file.name}:${this.file.lineOf(node)}: ${message}`);
+  }
+}
+
+export function isMapping(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+/** Runs `read`, and adds its UsageError, if it throws one, to `problems`. */
+export function attempt<T>(problems: Problems, read: () => T): T | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (!(error instanceof UsageError)) throw error;
+    for (const line of messageOf(error).split('\n')) problems.add(line);
+    return undefined;
+  }
+}
