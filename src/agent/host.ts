@@ -6,6 +6,7 @@ import type { Engine } from '../net/engine.js';
 import { HostAddresses } from '../net/interfaces.js';
 import { openEngine } from '../net/open-engine.js';
 import type { Instant } from '../wire/timestamp.js';
+import { trafficHooks } from './traffic/hooks.js';
 import { Scheduler, type Task } from './scheduler.js';
 
 const CHORE_MS = 1000;
@@ -59,8 +60,9 @@ export class Host {
     };
   }
 
-  close(): void {
+  async close(): Promise<void> {
     this.scheduler.cancel(this.housekeeping);
+    await trafficHooks.hostClosing(this);
   }
 
   private keepHouse(now: Instant): void {

@@ -12,6 +12,7 @@ import { At, Flag } from '../wire/layout.js';
 import type { Packet } from '../wire/packet.js';
 import type { Instant } from '../wire/timestamp.js';
 import type { Host } from './host.js';
+import { trafficHooks } from './traffic/hooks.js';
 
 /** Drops that usually mean a mistake in someone's configuration, which an operator would want to hear of. */
 const NOTEWORTHY: Partial<Record<DropReason, string>> = {
@@ -48,8 +49,16 @@ export class ResponderService implements RouteSupport {
     return service;
   }
 
+  /** Whether `configure` can take these settings. */
+  suits(settings: ResponderSettings): boolean {
+    const sockets = ({ listen, port, channels, mplsInterface, encap }: ResponderSettings): string =>
+      JSON.stringify([listen, port, channels, mplsInterface, encap]);
+    return sockets(settings) === sockets(this.settings);
+  }
+
   /** Takes new settings that need no other sockets. Sessions and counts live on. */
-  configure(settings: ResponderSettings): void {
+  async configure(settings: ResponderSettings): Promise<void> {
+    await trafficHooks.responderConfigured(this.host, this.responder, settings);
     this.settings = settings;
     this.responder.configure(settings);
   }
@@ -63,6 +72,7 @@ export class ResponderService implements RouteSupport {
 
   close(): void {
     this.stopChore();
+    trafficHooks.responderClosed(this.host, this.responder);
     for (const listener of this.listeners) listener?.close();
   }
 
@@ -81,6 +91,7 @@ export class ResponderService implements RouteSupport {
       this.listeners[channel.index] = listener;
       await listener.sync();
     }
+    await trafficHooks.responderConfigured(host, this.responder, settings);
     this.stopChore = host.everySecond((now) => this.keepHouse(now));
   }
 

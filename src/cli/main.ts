@@ -5,11 +5,17 @@ import { Logger } from '../report/logger.js';
 import { LineWriter } from '../report/output.js';
 import { VERSION } from '../version.js';
 import { examples, Exit, type Runner, type Terminal } from './command.js';
+import { addAgent } from './agent.js';
+import { addCheckConfig } from './check-config.js';
+import { addCollect } from './collect.js';
+import { addDoctor } from './doctor.js';
+import { addPce } from './pce.js';
+import { addStatus } from './status.js';
 import { addProbe } from './probe.js';
 import { addRespond } from './respond.js';
 
 /** Each of these only declares its flags. What does the work is imported when the command runs. */
-const COMMANDS = [addProbe, addRespond];
+const COMMANDS = [addProbe, addRespond, addAgent, addCollect, addStatus, addCheckConfig, addDoctor, addPce];
 
 function buildProgram(terminal: Terminal, run: Runner): Command {
   const program = new Command('pathgauge')

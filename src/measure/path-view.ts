@@ -26,7 +26,7 @@ export class PathView {
   stampedByKernel: boolean | undefined;
 
   constructor(
-    readonly labels: Readonly<Record<string, string>>,
+    public labels: Readonly<Record<string, string>>,
     public settings: ViewSettings,
     readonly tally = new Tally(),
   ) {

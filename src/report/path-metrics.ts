@@ -68,8 +68,11 @@ function families(bucketsNs: readonly number[]): Family<Row>[] {
     single(
       'gauge',
       'pathgauge_session_up',
-      'Whether probes are being answered. Absent until that is known.',
-      ({ view }) => (view.state === 'starting' ? NaN : Number(view.state === 'up')),
+      'Whether probes are being answered. Absent where that is not known.',
+      ({ view }) =>
+        view.state === 'starting' || (view.settings.elsewhere && view.state === 'up')
+          ? NaN
+          : Number(view.state === 'up'),
     ),
     single(
       'counter',
@@ -146,11 +149,11 @@ function families(bucketsNs: readonly number[]): Family<Row>[] {
   ];
 }
 
-const labelCache = new WeakMap<PathView, string>();
+const labelCache = new WeakMap<object, string>();
 
 export function labelsOfView(view: PathView): string {
-  let text = labelCache.get(view);
-  if (text === undefined) labelCache.set(view, (text = labelText(view.labels)));
+  let text = labelCache.get(view.labels);
+  if (text === undefined) labelCache.set(view.labels, (text = labelText(view.labels)));
   return text;
 }
 

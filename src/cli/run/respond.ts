@@ -7,8 +7,9 @@ import type { RespondFlags } from '../respond.js';
 export async function runRespond(flags: RespondFlags, { logger: { log } }: Terminal): Promise<number> {
   const stopped = stopSignal();
   const host = new Host(flags, log);
-  const service = await ResponderService.open(host, flags);
+  let opened: ResponderService | undefined;
   try {
+    const service = (opened = await ResponderService.open(host, flags));
     let metrics: string | undefined;
     if (flags.metrics) {
       const { serveMetrics, addResponderMetrics } = await import('./serve-metrics.js');
@@ -30,7 +31,8 @@ export async function runRespond(flags: RespondFlags, { logger: { log } }: Termi
     const sum = (counts: number[]): number => counts.reduce((a, b) => a + b);
     log('info', 'responder stopped', { queries: sum(queries), dropped: sum(Object.values(dropped)) });
   } finally {
-    service.close();
+    opened?.close();
+    await host.close();
   }
   return Exit.Done;
 }

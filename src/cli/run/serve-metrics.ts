@@ -5,6 +5,7 @@ import { healthyRoute, metricsRoute, readyRoute } from '../../report/scrape.js';
 import type { Snapshot } from '../../report/series.js';
 import type { Endpoint } from '../../wire/address.js';
 
+export { addCollectorMetrics } from '../../report/collector-metrics.js';
 export { pathSnapshot } from '../../report/path-metrics.js';
 export { addResponderMetrics } from '../../report/process-metrics.js';
 

@@ -1,0 +1,66 @@
+// Settled probes as rows of numbers, which cross between threads far more cheaply than objects. Each row carries its
+// path's running totals, so the counters stay right even if rows are left out.
+import { type Outcome, OUTCOME_KINDS } from '../measure/outcome.js';
+import { type Path, PATH_STATES, type PathState } from '../measure/path.js';
+import { type Tally, TALLY_FIELDS } from '../measure/tally.js';
+import type { Instant } from '../wire/timestamp.js';
+
+export const Column = {
+  Lane: 0,
+  Path: 1,
+  AtMs: 2,
+  State: 3,
+  Kind: 4,
+  Seq: 5,
+  UnixMs: 6,
+  WeightMs: 7,
+  RoundTrip: 8,
+  TwoWay: 9,
+  Forward: 10,
+  Reverse: 11,
+  ByKernel: 12,
+  Code: 13,
+  Tally: 14,
+} as const;
+export const ROW_LENGTH = Column.Tally + TALLY_FIELDS.length;
+
+export function writeRow(
+  rows: Float64Array,
+  at: number,
+  laneId: number,
+  path: Path,
+  outcome: Outcome,
+  now: Instant,
+): void {
+  rows[at + Column.Lane] = laneId;
+  rows[at + Column.Path] = path.id;
+  rows[at + Column.AtMs] = now.monotonicMs;
+  rows[at + Column.State] = PATH_STATES.indexOf(path.state);
+  rows[at + Column.Kind] = OUTCOME_KINDS.indexOf(outcome.kind);
+  rows[at + Column.Seq] = outcome.seq;
+  rows[at + Column.UnixMs] = outcome.unixMs;
+  rows[at + Column.WeightMs] = outcome.weightMs;
+  rows[at + Column.RoundTrip] = outcome.roundTripNs;
+  rows[at + Column.TwoWay] = outcome.twoWayNs;
+  rows[at + Column.Forward] = outcome.forwardNs;
+  rows[at + Column.Reverse] = outcome.reverseNs;
+  rows[at + Column.ByKernel] = outcome.stampedByKernel ? 1 : 0;
+  rows[at + Column.Code] = outcome.code;
+  for (let i = 0; i < TALLY_FIELDS.length; i++) rows[at + Column.Tally + i] = path.tally[TALLY_FIELDS[i]];
+}
+
+/** Returns the path's state. An outcome's `reason` does not make the trip. */
+export function readRow(rows: Float64Array, at: number, outcome: Outcome, tally: Tally): PathState {
+  outcome.kind = OUTCOME_KINDS[rows[at + Column.Kind]];
+  outcome.seq = rows[at + Column.Seq];
+  outcome.unixMs = rows[at + Column.UnixMs];
+  outcome.weightMs = rows[at + Column.WeightMs];
+  outcome.roundTripNs = rows[at + Column.RoundTrip];
+  outcome.twoWayNs = rows[at + Column.TwoWay];
+  outcome.forwardNs = rows[at + Column.Forward];
+  outcome.reverseNs = rows[at + Column.Reverse];
+  outcome.stampedByKernel = rows[at + Column.ByKernel] === 1;
+  outcome.code = rows[at + Column.Code];
+  for (let i = 0; i < TALLY_FIELDS.length; i++) tally[TALLY_FIELDS[i]] = rows[at + Column.Tally + i];
+  return PATH_STATES[rows[at + Column.State]];
+}

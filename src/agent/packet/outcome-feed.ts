@@ -1,0 +1,54 @@
+import type { Outcome } from '../../measure/outcome.js';
+import type { Path } from '../../measure/path.js';
+import type { Host } from '../host.js';
+import { ROW_LENGTH, writeRow } from '../outcome-records.js';
+import { NOT_SCHEDULED, type Task } from '../scheduler.js';
+
+const ROWS_PER_BATCH = 512;
+const FLUSH_MS = 250;
+/** A change of state goes sooner, but still shares a batch with those that happen along with it. */
+const URGENT_FLUSH_MS = 1;
+/** At most 120 MB, which is ten seconds of the largest configuration. */
+const MAX_BACKLOG_BATCHES = 1024;
+
+/** Passes settled probes to the control thread in batches. */
+export class OutcomeFeed implements Task {
+  dueMs = Infinity;
+  heapIndex = NOT_SCHEDULED;
+  dropped = 0;
+  private readonly rows = new Float64Array(ROWS_PER_BATCH * ROW_LENGTH);
+  private length = 0;
+
+  constructor(
+    private readonly host: Host,
+    private readonly backlog: Int32Array,
+    private readonly deliver: (batch: Float64Array) => void,
+  ) {}
+
+  add(laneId: number, path: Path, outcome: Outcome, urgent: boolean): void {
+    const { now } = this.host.engine.clock;
+    writeRow(this.rows, this.length, laneId, path, outcome, now);
+    this.length += ROW_LENGTH;
+    if (this.length === this.rows.length) return this.flush();
+    const dueMs = now.monotonicMs + (urgent ? URGENT_FLUSH_MS : FLUSH_MS);
+    if (dueMs >= this.dueMs) return;
+    this.dueMs = dueMs;
+    this.host.scheduler.update(this);
+  }
+
+  run(): void {
+    this.dueMs = Infinity;
+    this.flush();
+  }
+
+  flush(): void {
+    if (this.length === 0) return;
+    if (Atomics.load(this.backlog, 0) < MAX_BACKLOG_BATCHES) {
+      Atomics.add(this.backlog, 0, 1);
+      this.deliver(this.length === this.rows.length ? this.rows : this.rows.slice(0, this.length));
+    } else {
+      this.dropped += this.length / ROW_LENGTH;
+    }
+    this.length = 0;
+  }
+}

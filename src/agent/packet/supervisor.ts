@@ -1,0 +1,118 @@
+import { Worker } from 'node:worker_threads';
+import { LocalFault, messageOf } from '../../errors.js';
+import { notifySystemd, watchdogIntervalMs } from '../../net/systemd.js';
+import type { Logger } from '../../report/logger.js';
+import { connect, type ControlApi, type ControlData, type Remote } from '../threads.js';
+import { PacketSide } from './packet-side.js';
+
+const MAX_RESTARTS = 3;
+const RESTART_WINDOW_MS = 600_000;
+const PING_MS = 10_000;
+/** Reading the largest configuration keeps the control thread busy for a good part of this. */
+const HUNG_AFTER_MS = 120_000;
+const END_WAIT_MS = 10_000;
+/** A small young generation keeps the idle agent small. */
+const CONTROL_LIMITS = { maxYoungGenerationSizeMb: 6, maxOldGenerationSizeMb: 4096 };
+
+/** Runs the agent: the packet side on this thread, and a control thread that is replaced if it dies. */
+export class Supervisor {
+  /** Rejects if the agent cannot go on. */
+  readonly failed: Promise<never>;
+  private fail!: (error: unknown) => void;
+  private readonly data: ControlData;
+  private readonly packets: PacketSide;
+  private worker!: Worker;
+  private control!: Remote<ControlApi>;
+  private restartsAtMs: number[] = [];
+  private unansweredPings = 0;
+  private pinger: NodeJS.Timeout | undefined;
+  private ending = false;
+
+  constructor(
+    configPath: string,
+    private readonly logger: Logger,
+  ) {
+    this.failed = new Promise((_, reject) => (this.fail = reject));
+    this.data = { configPath, backlog: new Int32Array(new SharedArrayBuffer(4)) };
+    this.packets = new PacketSide(
+      logger,
+      this.data.backlog,
+      {
+        outcomes: (batch) => this.tell(this.control.outcomes(batch)),
+        leafFound: (laneId, address) => this.tell(this.control.leafFound(laneId, address)),
+        laneFailed: (laneId, cause) => this.tell(this.control.laneFailed(laneId, cause)),
+      },
+      (state) => notifySystemd(state, logger.log),
+    );
+  }
+
+  /** Resolves once the agent is ready. */
+  async start(): Promise<void> {
+    await this.spawn();
+    const intervalMs = Math.min(watchdogIntervalMs() ?? PING_MS, PING_MS);
+    this.pinger = setInterval(() => this.ping(intervalMs), intervalMs);
+  }
+
+  reload(): void {
+    // The control thread logs the result.
+    this.tell(this.control.reload());
+  }
+
+  async stop(): Promise<void> {
+    this.ending = true;
+    clearInterval(this.pinger);
+    this.packets.notify('STOPPING=1');
+    const limit = setTimeout(() => void this.worker.terminate(), END_WAIT_MS);
+    await this.control.end().catch(() => {});
+    clearTimeout(limit);
+    await this.packets.close();
+  }
+
+  /** A call fails only if the thread has died, and that is handled where it exits. */
+  private tell(call: Promise<unknown>): void {
+    call.catch(() => {});
+  }
+
+  private spawn(): Promise<void> {
+    Atomics.store(this.data.backlog, 0, 0);
+    this.unansweredPings = 0;
+    const worker = new Worker(new URL('../control/worker.js', import.meta.url), {
+      workerData: this.data,
+      resourceLimits: CONTROL_LIMITS,
+    });
+    const control = connect<ControlApi>(worker, this.packets, ['outcomes', 'leafFound', 'laneFailed']);
+    [this.worker, this.control] = [worker, control];
+    let cause = 'it exited';
+    let begun = false;
+    worker.on('error', (error) => (cause = error.stack ?? messageOf(error)));
+    worker.on('exit', () => {
+      control.$close(new LocalFault(`the control thread died: ${cause}`));
+      if (begun && !this.ending) this.recover(cause);
+    });
+    return control.begin().then(() => void (begun = true));
+  }
+
+  private recover(cause: string): void {
+    const now = performance.now();
+    this.restartsAtMs = [...this.restartsAtMs.filter((atMs) => now - atMs < RESTART_WINDOW_MS), now];
+    if (this.restartsAtMs.length > MAX_RESTARTS)
+      return this.fail(new LocalFault(`the control thread keeps dying: ${cause}`));
+    this.logger.log('error', 'the control thread died, so sessions start afresh', { cause });
+    this.packets.controlRestarts++;
+    this.packets.stopAllLanes();
+    this.spawn().catch((error) =>
+      this.fail(new LocalFault(`the control thread cannot be restarted: ${messageOf(error)}`)),
+    );
+  }
+
+  /** The watchdog is fed only while both threads run. */
+  private ping(intervalMs: number): void {
+    if (++this.unansweredPings * intervalMs > HUNG_AFTER_MS) return void this.worker.terminate();
+    this.tell(
+      this.control.ping().then(() => {
+        this.unansweredPings = 0;
+        if (watchdogIntervalMs() !== undefined) this.packets.notify('WATCHDOG=1');
+      }),
+    );
+  }
+}
