@@ -4,6 +4,7 @@ import type { Bounds, SessionSettings } from '../config/options.js';
 import { LocalFault, UsageError } from '../errors.js';
 import type { QueryPlan } from '../measure/query-plan.js';
 import type { Entropy } from '../measure/run-summary.js';
+import { classOf } from '../measure/traffic/flow.js';
 import type { Carrier, CarrierSpec } from '../net/encap/carrier.js';
 import type { Engine } from '../net/engine.js';
 import { zoneOf } from '../net/interfaces.js';
@@ -32,8 +33,14 @@ const FIRST_SWEEP_DESTINATION = 0x7f000001;
 /** A session whose responses go elsewhere still waits this long for a refusal. */
 const REFUSAL_WAIT_MS = 500;
 
-export function channelOf({ measure }: SessionSettings): Channel {
+export function channelOf({ measure, flow }: SessionSettings): Channel {
+  if (flow) return channelNamed(measure === 'loss' ? 'dlm' : 'dlm-dm');
   return channelNamed(measure === 'delay' ? 'dm' : measure === 'loss' ? 'ilm' : 'ilm-dm');
+}
+
+/** A query travels in the class that its DS field names (RFC 6374 section 4.3.6), which a flow may decide. */
+function dscpOf({ dscp, flow, markBit }: SessionSettings): number {
+  return (flow && classOf(flow, markBit)) ?? dscp;
 }
 
 /** The field that a sweep varies. A 127/8 destination exists only for IPv4. */
@@ -94,11 +101,12 @@ export function carrierSpec(engine: Engine, lane: LaneSpec, sessionId: number): 
     ...(settings.segments ?? []),
     ...(loopback && settings.returnSegments ? [lane.address, ...settings.returnSegments] : []),
   ];
+  const psid = settings.psid ?? (settings.flow?.kind === 'link' ? settings.flow.psid : undefined);
   const labels = [
     ...(settings.labelStack ?? []),
     ...(loopback && settings.encap !== 'udp' ? (settings.returnLabelStack ?? []) : []),
     ...(field === 'entropy-label' ? [ENTROPY_LABEL_INDICATOR, FIRST_ENTROPY_LABEL + flow] : []),
-    ...(settings.psid === undefined ? [] : [settings.psid]),
+    ...(psid === undefined ? [] : [psid]),
   ];
   return {
     sessionId,
@@ -110,7 +118,7 @@ export function carrierSpec(engine: Engine, lane: LaneSpec, sessionId: number): 
     source: parse(settings.source),
     sourcePort: settings.sourcePort && settings.sourcePort + (field === 'source-port' ? flow : 0),
     socketGroup: field === 'source-port' ? flow : 0,
-    dscp: settings.dscp,
+    dscp: dscpOf(settings),
     ttl: settings.link ? 1 : (settings.ttl ?? 255),
     flowLabel: field === 'flow-label' ? FIRST_FLOW_LABEL + flow : 0,
     oneWay: settings.mode === 'one-way',
@@ -147,12 +155,13 @@ export async function queryPlan(lane: LaneSpec, sessionId: number, carrier: Carr
     channel: channelOf(settings),
     mode: settings.mode,
     sessionId,
-    dscp: settings.dscp,
+    dscp: dscpOf(settings),
     timestampFormat: settings.timestampFormat === 'ntp' ? TimestampFormat.Ntp : TimestampFormat.Ptp,
     intervalMs: settings.intervalMs,
     timeoutMs: elsewhere ? Math.min(settings.timeoutMs, REFUSAL_WAIT_MS) : settings.timeoutMs,
     size: settings.size,
     blockMs: settings.blockMs,
+    scope: settings.flow && { dscp: classOf(settings.flow, settings.markBit) },
     tlvs: await tlvsOf(lane, carrier),
     keys: settings.keys,
     elsewhere,

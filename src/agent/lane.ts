@@ -4,6 +4,7 @@ import type { Outcome } from '../measure/outcome.js';
 import type { Path } from '../measure/path.js';
 import { Querier, type QuerierOwner, type SessionFailure } from '../measure/querier.js';
 import { smallestQuery } from '../measure/query-template.js';
+import type { TrafficMeter } from '../measure/traffic/meter.js';
 import type { Carrier } from '../net/encap/carrier.js';
 import { openCarrier } from '../net/encap/open-carrier.js';
 import type { Subscriber } from '../net/encap/switchboard.js';
@@ -13,6 +14,7 @@ import { QUERY_INTERVAL_TLV_BYTES } from '../wire/tlv.js';
 import type { Host } from './host.js';
 import { carrierSpec, type LaneSpec, queryPlan } from './lane-plan.js';
 import { NOT_SCHEDULED, type Task } from './scheduler.js';
+import { openTraffic, type TrafficSession } from './traffic/session.js';
 
 export interface LaneObserver extends QuerierOwner {
   /** The interval has changed: the responder wants a longer one, or the path has gone silent or come back. */
@@ -29,6 +31,8 @@ export class Lane implements Task, Subscriber, QuerierOwner {
   bounceErrno = 0;
   querier!: Querier;
   carrier!: Carrier;
+  meter: TrafficMeter | undefined;
+  private ownTraffic: TrafficSession | undefined;
   private readonly sessionId: number;
   private cadence = new Cadence(Infinity);
   private intervalMs: number;
@@ -47,8 +51,14 @@ export class Lane implements Task, Subscriber, QuerierOwner {
     this.probesLeft = spec.bounds?.count ?? Infinity;
   }
 
-  /** Opens the sockets and builds the query. Nothing is sent until `start`. */
-  static async open(host: Host, spec: LaneSpec, paths: readonly Path[], observer: LaneObserver): Promise<Lane> {
+  /** Opens the sockets and builds the query. Nothing is sent until `start`. A `meter` given outlives the lane. */
+  static async open(
+    host: Host,
+    spec: LaneSpec,
+    paths: readonly Path[],
+    observer: LaneObserver,
+    meter?: TrafficMeter,
+  ): Promise<Lane> {
     const lane = new Lane(host, spec, observer);
     try {
       lane.carrier = await openCarrier(
@@ -64,10 +74,13 @@ export class Lane implements Task, Subscriber, QuerierOwner {
           `a ${needed}-byte query does not fit the MTU: its labels and headers leave room for ${maxMessageBytes}`,
         );
       }
-      lane.querier = new Querier(plan, paths, lane);
+      if (!meter) lane.ownTraffic = await openTraffic(host, spec.settings, spec.address, paths[0]);
+      lane.meter = meter ?? lane.ownTraffic?.meter;
+      lane.querier = new Querier(plan, paths, lane, lane.meter);
     } catch (error) {
       host.network.switchboard.unsubscribe(lane.sessionId);
       lane.carrier?.close();
+      lane.ownTraffic?.close();
       throw error;
     }
     return lane;
@@ -95,6 +108,7 @@ export class Lane implements Task, Subscriber, QuerierOwner {
     this.host.scheduler.cancel(this);
     this.host.network.switchboard.unsubscribe(this.sessionId);
     this.carrier.close();
+    this.ownTraffic?.close();
   }
 
   run(now: Instant): void {

@@ -25,6 +25,7 @@ interface CommonOptions {
   engine?: 'auto' | 'kernel' | 'portable';
   taiOffset?: number;
   keyFile?: string;
+  markBit?: number;
   /** Gets the warnings that the commands would log. */
   log?: Log;
 }
@@ -49,6 +50,8 @@ export interface ProbeOptions extends CommonOptions {
   ipv6?: boolean;
   timestampFormat?: 'ptp' | 'ntp';
   blockMs?: number;
+  flow?: string;
+  unit?: 'packets' | 'octets' | 'both';
   encap?: 'udp' | 'mpls' | 'mpls-ip-udp' | 'mpls-in-udp' | 'mpls-in-ip';
   labelStack?: number[];
   returnLabelStack?: number[];
@@ -76,6 +79,7 @@ export interface RespondOptions extends CommonOptions {
   channels?: ChannelName[];
   maxSessions?: number;
   maxSessionsPerSource?: number;
+  flow?: string | string[];
   mplsInterface?: string | string[];
   encap?: ('mpls-in-udp' | 'mpls-in-ip')[];
   returnVia?: string[];
@@ -140,7 +144,7 @@ export async function probe(
     failed.signal.throwIfAborted();
     return run.summary();
   } finally {
-    host.close();
+    await host.close();
   }
 }
 
@@ -149,8 +153,8 @@ export async function respond({ log = silentLog, ...options }: RespondOptions = 
   const [settings, name] = settingsFrom({ ...responderOptions, ...hostOptions }, options);
   refuseConflicts(responderConflicts(settings), name);
   const host = new Host(settings, log);
-  const service = await ResponderService.open(host, settings).catch((error: unknown) => {
-    host.close();
+  const service = await ResponderService.open(host, settings).catch(async (error: unknown) => {
+    await host.close();
     throw error;
   });
   return {
@@ -163,8 +167,7 @@ export async function respond({ log = silentLog, ...options }: RespondOptions = 
     },
     close() {
       service.close();
-      host.close();
-      return Promise.resolve();
+      return host.close();
     },
   };
 }

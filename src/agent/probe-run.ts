@@ -5,14 +5,19 @@ import type { Outcome } from '../measure/outcome.js';
 import { Path } from '../measure/path.js';
 import type { SessionFailure } from '../measure/querier.js';
 import { Delays } from '../measure/summary.js';
+import type { Interval, TrafficTotals } from '../measure/traffic/book.js';
+import { summariseTraffic } from '../measure/traffic/traffic-summary.js';
 import { resolveTarget } from '../net/resolve.js';
 import type { Host } from './host.js';
 import { entropyOf } from './lane-plan.js';
 import { Lane, type LaneObserver } from './lane.js';
+import { Bracket } from './traffic/bracket.js';
+import { openTraffic, type TrafficSession } from './traffic/session.js';
 
 export interface RunObserver {
   settled(stream: Stream, outcome: Outcome): void;
   repaced?(intervalMs: number, slowed: boolean): void;
+  measured?(interval: Interval): void;
 }
 
 /** Late and duplicate responses are recognised this many probes back, shared among the flows of a sweep. */
@@ -30,6 +35,9 @@ export class ProbeRun {
   /** Every sample of every stream, where there are several. */
   readonly delays = new Delays();
   readonly finding: Finding = { bounceErrno: 0, sendErrno: 0, notification: 0, reason: '' };
+  private traffic: TrafficSession | undefined;
+  private bracket: Bracket | undefined;
+  private stopped = false;
   private active = 0;
   private onEnd = (): void => {};
   private readonly queueDropsBefore: number;
@@ -66,32 +74,35 @@ export class ProbeRun {
   }
 
   /** Sends the probes, and resolves when the last has settled. */
-  run(): Promise<void> {
-    const firstMs = this.host.engine.clock.read().monotonicMs + FIRST_PROBE_MS;
-    return new Promise((resolve) => {
-      this.onEnd = resolve;
-      this.active = this.lanes.length;
-      this.lanes.forEach((lane, index) => lane.start(firstMs + (index * this.settings.intervalMs) / this.lanes.length));
-    });
+  async run(): Promise<void> {
+    const { bracket } = this;
+    if (bracket) await bracket.open();
+    if (!this.stopped) await this.sendProbes();
+    if (bracket && this.traffic?.meter.ledger.counting && !this.finding.failure) await bracket.close();
+  }
+
+  get trafficTotals(): TrafficTotals | undefined {
+    return this.traffic?.meter.book.totals;
   }
 
   /** Ends the run early, after a short wait for the probes in flight. */
   interrupt(): void {
     const { scheduler } = this.host;
-    const limit = scheduler.after(DRAIN_MS, () => this.close());
+    if (this.active === 0) return this.close();
+    const limit = scheduler.after(DRAIN_MS, () => this.closeLanes());
     const { onEnd } = this;
     this.onEnd = () => {
       scheduler.cancel(limit);
       onEnd();
     };
-    if (this.active === 0) this.close();
     for (const lane of this.lanes) lane.drain();
   }
 
   close(): void {
-    for (const lane of this.lanes) lane.close();
-    this.active = 0;
-    this.onEnd();
+    this.stopped = true;
+    this.bracket?.abort();
+    this.traffic?.close();
+    this.closeLanes();
   }
 
   /** The statistics of the whole run. */
@@ -108,15 +119,32 @@ export class ProbeRun {
       clock: host.engine.clock.state(),
       kernelEngine: host.engine.name === 'kernel',
     };
-    return summariseRun(this.streams, this.overall, context, {
+    const totals = this.trafficTotals;
+    const summary = summariseRun(this.streams, this.overall, context, {
       address: this.address,
       queueDrops: host.network.pool.drops() - this.queueDropsBefore,
       failure: this.finding.failure,
     });
+    return totals ? { ...summary, traffic: summariseTraffic(totals, totals.pastProblems) } : summary;
   }
 
   private get isSplit(): boolean {
     return this.settings.sweep !== undefined || this.settings.leaves !== undefined;
+  }
+
+  private sendProbes(): Promise<void> {
+    const firstMs = this.host.engine.clock.read().monotonicMs + FIRST_PROBE_MS;
+    return new Promise((resolve) => {
+      this.onEnd = resolve;
+      this.active = this.lanes.length;
+      this.lanes.forEach((lane, index) => lane.start(firstMs + (index * this.settings.intervalMs) / this.lanes.length));
+    });
+  }
+
+  private closeLanes(): void {
+    for (const lane of this.lanes) lane.close();
+    this.active = 0;
+    this.onEnd();
   }
 
   private async openLane(flow: number | undefined, bounds: Bounds, history: number): Promise<void> {
@@ -129,11 +157,16 @@ export class ProbeRun {
       repaced: ({ querier: { pace } }) => this.observer.repaced?.(pace.intervalMs, pace.slowed),
       ended: (lane, failure) => this.ended(lane, failure),
     };
+    this.traffic = await openTraffic(this.host, settings, address, streams[0].path, (interval) =>
+      this.observer.measured?.(interval),
+    );
+    this.bracket = this.traffic && new Bracket(this.host, spec, this.traffic.meter);
     const lane = await Lane.open(
       this.host,
       spec,
       streams.map(({ path }) => path),
       observer,
+      this.traffic?.meter,
     );
     this.lanes.push(lane);
     streams[0].entropy = entropyOf(spec, lane.carrier);

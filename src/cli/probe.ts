@@ -11,6 +11,7 @@ export type ProbeFlags = Settings<typeof probeOptions> & { json?: boolean; quiet
 const HEADINGS = {
   count: 'What to measure:',
   port: 'Packets:',
+  flow: 'Real traffic:',
   encap: 'Segment routing:',
   engine: 'Engine and output:',
 };
@@ -30,6 +31,10 @@ export function addProbe(program: Command, run: Runner): void {
         ['probe 192.0.2.2', 'Until Ctrl-C'],
         ['probe 192.0.2.2 -c 1000 -i 10ms --dscp ef -q', 'The voice class, summary only'],
         ['probe 2001:db8::2 --mode one-way --json', 'Forward delay and loss, for a script'],
+        [
+          'probe 192.0.2.2 -i 100ms --flow local=192.0.2.1,remote=192.0.2.2,protocol=udp --block 1s --mark-bit 0',
+          'The exact loss of real traffic',
+        ],
         ['probe 192.0.2.2 --sweep 16 -c 100 -i 100ms -q', 'Find a bad ECMP branch'],
         [
           'probe 192.0.2.2 --encap mpls --label-stack 16005,16002 --return-label-stack 16001',

@@ -4,6 +4,7 @@ import { MODES } from '../measure/query-plan.js';
 import { CHANNEL_NAMES, CHANNELS } from '../wire/channel.js';
 import { MAX_MESSAGE_BYTES } from '../wire/layout.js';
 import { MAX_RETURN_LABELS, MAX_RETURN_SEGMENTS } from '../wire/tlv.js';
+import { flow, flows } from './flow.js';
 import { keyFile } from './key-file.js';
 import { option, type Settings } from './option.js';
 import { ENCAPS, label, labelRange, pathSegmentLabel, returnHop, segment, TUNNEL_ENCAPS } from './path-values.js';
@@ -35,6 +36,12 @@ const port = option(
   '6374',
 );
 const keys = option('key_file', 'FILE', keyFile, 'sign and verify messages with the keys in this file');
+const markBit = option(
+  'mark_bit',
+  '0-5',
+  integer(0, 5),
+  'the DSCP bit that alternate marking may change; 0 is the lowest',
+);
 
 /** What holds for a whole process. */
 export const hostOptions = {
@@ -101,6 +108,14 @@ export const sessionOptions = {
   timestampFormat: option('timestamp_format', 'FORMAT', choice(['ptp', 'ntp']), 'ptp or ntp', 'ptp'),
   blockMs: option('block', 'D', duration('1ms', '1h'), 'alternate marking: count in blocks of this length'),
   keys,
+  flow: option('flow', 'SPEC', flow, `count the loss of this real traffic: ${flow.expected}`),
+  markBit,
+  unit: option(
+    'unit',
+    'UNIT',
+    choice(['packets', 'octets', 'both']),
+    'count a flow in packets, octets or both (default: packets)',
+  ),
   encap: option('encap', 'NAME', choice(ENCAPS), ENCAPS.join(', '), 'udp'),
   labelStack: option('label_stack', 'LIST', list(label, MAX_STACK_LABELS), 'MPLS labels, top first'),
   returnLabelStack: option(
@@ -185,6 +200,8 @@ export const responderOptions = {
     '20000',
   ),
   keys,
+  flow: option('flow', 'SPEC', flows, `count this real traffic for a querier; may be repeated: ${flow.expected}`, ''),
+  markBit,
   mplsInterface: option('mpls_interface', 'IF', list(interfaceName, 256), 'answer MPLS frames on these interfaces', ''),
   encap: option('encap', 'LIST', list(choice(TUNNEL_ENCAPS)), `the tunnels to accept: ${TUNNEL_ENCAPS.join(', ')}`, ''),
   returnVia: option(

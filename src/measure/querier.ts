@@ -13,6 +13,7 @@ import type { QueryPlan } from './query-plan.js';
 import { hasRoomForInterval, queryTemplate } from './query-template.js';
 import { NOT_FOUND, SentLog } from './sent-log.js';
 import { type OutcomeSink, Tracker } from './tracker.js';
+import type { TrafficMeter } from './traffic/meter.js';
 
 export interface QuerierOwner extends OutcomeSink {
   /** A path for a leaf that was not expected, or undefined if there are too many. */
@@ -51,6 +52,8 @@ export class Querier implements OutcomeSink {
     readonly plan: QueryPlan,
     paths: readonly Path[],
     private readonly owner: QuerierOwner,
+    /** The source of a direct session's counters and block numbers. */
+    private readonly meter?: TrafficMeter,
   ) {
     // Twice the probes that can be in flight, since a sender that is behind may catch up at double pace.
     const inFlight = Math.ceil(plan.timeoutMs / plan.intervalMs) + 1;
@@ -90,7 +93,9 @@ export class Querier implements OutcomeSink {
       view.setUint8(start + plan.channel.fixedLength + 3, block);
       if (block & 1) view.setUint8(start + At.Formats, view.getUint8(start + At.Formats) | DataFlag.Colour);
     }
-    if (plan.channel.loss) {
+    if (this.meter) {
+      this.meter.fill(packet);
+    } else if (plan.channel.loss) {
       writeCounter(view, start + plan.channel.countersAt + CounterAt.Counter1, this.transmitted[block & 1]++, true);
     }
     this.keyring?.sign(packet, this.keyring.firstId);
@@ -135,7 +140,9 @@ export class Querier implements OutcomeSink {
       if (!this.plan.multipoint) this.failure = failure;
       return tracker.failed(seq, failure.code, failure.reason);
     }
-    if (tracker.response(seq, packet, code, now) && !looped) this.negotiate(packet, seq);
+    if (!tracker.response(seq, packet, code, now) || looped) return;
+    this.meter?.response(packet, code, this.log.block(seq), this.log.sentAtMs(seq), now.monotonicMs);
+    this.negotiate(packet, seq);
   }
 
   /** Counts a datagram that is no answer of ours. */
@@ -179,6 +186,7 @@ export class Querier implements OutcomeSink {
 
   private blockAt(now: Instant): number {
     if (this.plan.blockMs === undefined) return 0;
+    if (this.meter) return this.meter.ledger.block;
     if (this.log.next === 0) this.startedAtMs = now.monotonicMs;
     return Math.floor((now.monotonicMs - this.startedAtMs) / this.plan.blockMs) & 0xff;
   }

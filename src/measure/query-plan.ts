@@ -5,6 +5,12 @@ import type { Key } from './keyring.js';
 export const MODES = ['two-way', 'one-way', 'loopback'] as const;
 export type Mode = (typeof MODES)[number];
 
+/** What the counters of a direct query are about. */
+export interface DirectScope {
+  /** The class counted, or undefined for all. */
+  dscp: number | undefined;
+}
+
 /** Everything that a querier needs to know of its session. */
 export interface QueryPlan {
   channel: Channel;
@@ -18,6 +24,7 @@ export interface QueryPlan {
   size?: number;
   /** The length of a block of alternate marking. */
   blockMs?: number;
+  scope?: DirectScope;
   /** TLVs that every query carries. */
   tlvs: Tlv[];
   keys?: readonly Key[];

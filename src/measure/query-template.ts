@@ -9,13 +9,6 @@ import {
 } from '../wire/tlv.js';
 import type { QueryPlan } from './query-plan.js';
 
-/** How the counters of a direct query are scoped. */
-export interface DirectScope {
-  octets: boolean;
-  /** The class counted, or undefined for all. */
-  dscp: number | undefined;
-}
-
 function padding(bytes: number, copied: boolean): Tlv[] {
   const largest = TLV_HEADER_BYTES + MAX_TLV_VALUE_BYTES;
   const tlvs: Tlv[] = [];
@@ -28,7 +21,8 @@ function padding(bytes: number, copied: boolean): Tlv[] {
   return tlvs;
 }
 
-function encode(plan: QueryPlan, extra: Tlv[], scope?: DirectScope): Buffer {
+function encode(plan: QueryPlan, extra: Tlv[]): Buffer {
+  const { scope } = plan;
   const loopback = plan.mode === 'loopback';
   // The Block Number comes first, where the querier can patch it without a search.
   const tlvs: Tlv[] = plan.blockMs === undefined ? [] : [{ type: 'block-number', block: 0, reverse: false }];
@@ -38,7 +32,6 @@ function encode(plan: QueryPlan, extra: Tlv[], scope?: DirectScope): Buffer {
     response: loopback,
     trafficClass: scope === undefined || scope.dscp !== undefined,
     controlCode: plan.mode === 'one-way' ? QueryCode.OutOfBand : QueryCode.InBand,
-    octets: scope?.octets,
     querierFormat: plan.timestampFormat,
     sessionId: plan.sessionId,
     ds: scope?.dscp ?? plan.dscp,
@@ -59,7 +52,7 @@ export function hasRoomForInterval(plan: QueryPlan): boolean {
 }
 
 /** A session's query with its timestamp and counters at zero, and not yet signed. */
-export function queryTemplate(plan: QueryPlan, announcedIntervalMs?: number, scope?: DirectScope): Buffer {
+export function queryTemplate(plan: QueryPlan, announcedIntervalMs?: number): Buffer {
   const extra: Tlv[] =
     announcedIntervalMs === undefined ? [] : [{ type: 'query-interval', intervalMs: announcedIntervalMs }];
   if (plan.size !== undefined) {
@@ -71,5 +64,5 @@ export function queryTemplate(plan: QueryPlan, announcedIntervalMs?: number, sco
     }
     extra.push(...padding(plan.size - smallest - extra.length * QUERY_INTERVAL_TLV_BYTES, plan.mode !== 'one-way'));
   }
-  return encode(plan, extra, scope);
+  return encode(plan, extra);
 }

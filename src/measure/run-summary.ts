@@ -2,6 +2,7 @@ import type { Path } from './path.js';
 import type { SessionFailure } from './querier.js';
 import { type Delays, summarise, type Summary, type SummaryContext } from './summary.js';
 import { Tally, TALLY_FIELDS } from './tally.js';
+import type { TrafficSummary } from './traffic/traffic-summary.js';
 
 /** The header field that makes a flow of a sweep take its own path. */
 export interface Entropy {
@@ -46,6 +47,8 @@ export interface ProbeSummary extends Summary {
   local_drops: number;
   /** The error that ended the session. `code` is null for a malformed response. */
   error: { code: number | null; reason: string } | null;
+  /** The real traffic of a direct session. */
+  traffic?: TrafficSummary;
   flows?: FlowSummary[];
   /** The flow with the most loss, or with the highest median delay if none has more. */
   worst_flow?: number;

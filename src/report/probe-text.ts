@@ -4,6 +4,7 @@ import { headlineDelay, type ProbeSummary } from '../measure/run-summary.js';
 import type { Delays, Summary } from '../measure/summary.js';
 import { formatNs, formatPercent, type Palette, plural, table } from './format.js';
 import type { ProbeEvent } from './probe-events.js';
+import { trafficLines } from './traffic-text.js';
 
 const DELAY_ROWS = [
   ['two-way', 'two_way_ns'],
@@ -181,5 +182,6 @@ export function summaryLines(summary: ProbeSummary, delays: Delays, directional:
     ...streamTable(summary, colour),
     ...histogram(name, stats.distribution, colour),
     ...notes(summary, directional, colour),
+    ...trafficLines(summary.traffic, colour),
   ];
 }

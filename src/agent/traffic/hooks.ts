@@ -1,24 +1,35 @@
 // Where the packet thread meets direct loss measurement.
 import type { ResponderSettings } from '../../config/options.js';
 import type { Responder } from '../../measure/responder.js';
+import type { TrafficTotals } from '../../measure/traffic/book.js';
 import type { Host } from '../host.js';
 import type { Lane } from '../lane.js';
+import { closeCounters } from './host-counters.js';
+import { ResponderFlows } from './responder-flows.js';
 
-/** Plain data for the control thread. */
-export type TrafficReport = undefined;
+/** Plain data for the control thread: the totals of each running lane that has a flow. */
+export type TrafficReport = Map<number, TrafficTotals>;
 
-export interface TrafficHooks {
+const flowsOf = new WeakMap<Responder, ResponderFlows>();
+
+export const trafficHooks = {
   /** The responder has opened, or has new settings. If this rejects, the old settings stand. */
-  responderConfigured(host: Host, responder: Responder, settings: ResponderSettings): Promise<void>;
-  responderClosed(host: Host, responder: Responder): void;
-  hostClosing(host: Host): Promise<void>;
-  /** `lanes` are the agent's running lanes, by the id that the control thread knows them by. */
-  report(host: Host, lanes: Iterable<[id: number, lane: Lane]>): TrafficReport;
-}
+  async responderConfigured(host: Host, responder: Responder, settings: ResponderSettings): Promise<void> {
+    if (settings.flow.length > 0 && !flowsOf.has(responder))
+      flowsOf.set(responder, new ResponderFlows(host, responder));
+    await flowsOf.get(responder)?.configure(settings);
+  },
 
-export const trafficHooks: TrafficHooks = {
-  responderConfigured: () => Promise.resolve(),
-  responderClosed: () => {},
-  hostClosing: () => Promise.resolve(),
-  report: () => undefined,
+  responderClosed(_host: Host, responder: Responder): void {
+    flowsOf.get(responder)?.close();
+  },
+
+  hostClosing: closeCounters,
+
+  /** `lanes` are the agent's running lanes, by the id that the control thread knows them by. */
+  report(_host: Host, lanes: Iterable<[id: number, lane: Lane]>): TrafficReport {
+    const report: TrafficReport = new Map();
+    for (const [id, { meter }] of lanes) if (meter) report.set(id, meter.book.totals);
+    return report;
+  },
 };

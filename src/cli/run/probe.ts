@@ -11,8 +11,9 @@ import { type Stream, sumTallies } from '../../measure/run-summary.js';
 import { sentOf, type Tally } from '../../measure/tally.js';
 import { diagnose } from '../../report/diagnosis.js';
 import { formatMs, paletteFor, plural } from '../../report/format.js';
-import { probeEvent } from '../../report/probe-events.js';
+import { probeEvent, trafficEvent } from '../../report/probe-events.js';
 import { eventLine, summaryLines } from '../../report/probe-text.js';
+import { trafficLine } from '../../report/traffic-text.js';
 import type { Endpoint } from '../../wire/address.js';
 import { Exit, onStopSignal, type Terminal } from '../command.js';
 import type { ProbeFlags } from '../probe.js';
@@ -60,6 +61,8 @@ function showProgress(run: ProbeRun, flags: ProbeFlags, { logger: { writer } }: 
 /** Serves the run's metrics, and returns what must be told of each outcome. */
 async function exportMetrics(run: ProbeRun, listen: Endpoint, host: Host): Promise<RunObserver['settled']> {
   const { serveMetrics, pathSnapshot } = await import('./serve-metrics.js');
+  const { labelsOfView } = await import('../../report/path-metrics.js');
+  const { trafficSnapshot } = await import('../../report/traffic-metrics.js');
   const shape = viewShape(parseSettings(viewOptions));
   const views: PathView[] = [];
   const viewOf = ({ path, flow }: Stream): PathView => {
@@ -69,8 +72,10 @@ async function exportMetrics(run: ProbeRun, listen: Endpoint, host: Host): Promi
     return views[path.id];
   };
   const { clock } = host.engine;
+  const totals = run.trafficTotals;
   const listener = await serveMetrics(listen, host, () => [
     pathSnapshot(run.streams.map(viewOf), shape.bucketsNs, clock.read().monotonicMs),
+    trafficSnapshot(totals ? [{ labels: labelsOfView(viewOf(run.streams[0])), totals }] : []),
   ]);
   host.log('info', 'metrics ready', { listen: listener.endpoint });
   return (stream, outcome) => viewOf(stream).add(outcome, clock.now.monotonicMs);
@@ -98,10 +103,9 @@ async function conclude(run: ProbeRun, flags: ProbeFlags, { out, logger }: Termi
   return problem ? Exit.NoResponse : Exit.Done;
 }
 
-export async function runProbe(target: string, flags: ProbeFlags, terminal: Terminal): Promise<number> {
+async function measure(host: Host, target: string, flags: ProbeFlags, terminal: Terminal): Promise<number> {
   const { out, logger } = terminal;
   const colour = paletteFor(out.fd);
-  const host = new Host(flags, logger.log);
   let record: RunObserver['settled'] | undefined;
   const run = await ProbeRun.open(host, target, flags, {
     settled(stream, outcome) {
@@ -109,6 +113,11 @@ export async function runProbe(target: string, flags: ProbeFlags, terminal: Term
       if (flags.quiet) return;
       const event = probeEvent(stream, outcome);
       out.offer(flags.json ? JSON.stringify(event) : eventLine(event, colour));
+    },
+    measured(interval) {
+      if (flags.quiet) return;
+      const event = trafficEvent(interval);
+      out.offer(flags.json ? JSON.stringify(event) : trafficLine(event, colour));
     },
     repaced(intervalMs, slowed) {
       const why = slowed
@@ -132,4 +141,13 @@ export async function runProbe(target: string, flags: ProbeFlags, terminal: Term
     run.close();
   }
   return conclude(run, flags, terminal);
+}
+
+export async function runProbe(target: string, flags: ProbeFlags, terminal: Terminal): Promise<number> {
+  const host = new Host(flags, terminal.logger.log);
+  try {
+    return await measure(host, target, flags, terminal);
+  } finally {
+    await host.close();
+  }
 }
