@@ -70,6 +70,19 @@ export class TeLink {
     }
   }
 
+  /** Takes over from the same link under its earlier settings. Returns the withdrawals of metrics that are now off. */
+  inherit(old: TeLink, nowMs: number): Advertisement[] {
+    for (const [metric, policy] of old.policies) this.policies.get(metric)?.inherit(policy);
+    return old.withdrawals(nowMs).filter(({ metric }) => !this.policies.has(metric));
+  }
+
+  /** What must be said if the link ends now. */
+  withdrawals(atMs: number): Advertisement[] {
+    return [...this.policies]
+      .filter(([, { last }]) => last?.reading)
+      .map(([metric]) => ({ metric, reason: 'withdrawn', reading: undefined, anomalous: false, atMs }));
+  }
+
   get dueMs(): number {
     let dueMs = Infinity;
     for (const { endMs } of this.periods) dueMs = Math.min(dueMs, endMs);
@@ -87,7 +100,7 @@ export class TeLink {
   }
 
   add(outcome: Outcome, nowMs: number): void {
-    this.heardAtMs = nowMs;
+    if (outcome.kind !== 'send_error' && outcome.kind !== 'error') this.heardAtMs = nowMs;
     for (let i = 0; i < this.periods.length; i++) this.periods[i].probes.add(outcome);
   }
 

@@ -69,6 +69,7 @@ export class ReportingPolicy {
   private measuredAtMs: number;
   private periodicAtMs: number;
   private calmSinceMs = Infinity;
+  private inherited = false;
 
   constructor(
     readonly settings: PolicySettings,
@@ -86,11 +87,20 @@ export class ReportingPolicy {
     return Math.max(wantedMs, this.last ? this.last.atMs + throttleMs : -Infinity);
   }
 
+  /** Keeps what was said under other settings in force until the first measurement, so that a reload is no flap. */
+  inherit(old: ReportingPolicy): void {
+    [this.last, this.suppressed] = [old.last, old.suppressed];
+    if (this.settings.fixed || old.settings.fixed) return;
+    [this.current, this.baseline, this.inherited] = [old.current, old.baseline, true];
+    this.anomalous = old.anomalous && this.settings.anomaly !== undefined;
+  }
+
   /** Takes the result of the interval that ended at `endMs`: undefined, or any NaN, if nothing could be measured. */
   measure(reading: Reading | undefined, endMs: number): void {
     const { fixed, offset = 0, averageOver = 1, holdFirst } = this.settings;
     if (fixed) return;
     this.measuredAtMs = endMs;
+    if (this.inherited) [this.baseline, this.inherited] = [undefined, false];
     if (!reading?.every(Number.isFinite)) {
       // The anomaly stands: an outage is no evidence that the link has recovered.
       [this.current, this.recent, this.calmSinceMs] = [undefined, [], Infinity];
@@ -138,7 +148,7 @@ export class ReportingPolicy {
   private urgentReason(): ReportReason | undefined {
     const { current, baseline, last } = this;
     const { fixed, upperBound = Infinity, lowerBound = -Infinity } = this.settings;
-    if (fixed) return last ? undefined : 'static';
+    if (fixed) return last?.reason === 'static' && last.reading?.join() === fixed.join() ? undefined : 'static';
     if (!current) return last?.reading ? 'withdrawn' : undefined;
     if (this.anomalous !== (last?.anomalous ?? false)) return this.anomalous ? 'anomaly_raised' : 'anomaly_cleared';
     if (!baseline) return 'first';

@@ -1,9 +1,9 @@
 import { request as httpRequest } from 'node:http';
 import { request as httpsRequest } from 'node:https';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { codeOf } from '../../errors.js';
-import type { Log } from '../../log.js';
-import { describeFailure, runProgram } from '../program.js';
+import { codeOf } from '../errors.js';
+import type { Log } from '../log.js';
+import { describeFailure, runProgram } from './program.js';
 
 /** Delivers one event. Resolves to the reason if that failed, and never rejects. */
 export type Deliver = (json: string, signal: AbortSignal) => Promise<string | undefined>;
