@@ -38,10 +38,11 @@ export class LossLedger {
   private doubt = 0;
 
   /** Ranks missing at some moment are certain once every probe that was then in flight has settled. */
-  private auditRank = 0;
   private auditBeforeSeq = 0;
   private auditWaiting = 0;
   private auditMissing = 0;
+  /** Whether the audit before this one found more missing ranks than timed-out probes. */
+  private contradicted = false;
 
   constructor(private readonly tally: Tally) {}
 
@@ -87,6 +88,7 @@ export class LossLedger {
       this.based && rank > floor && rank <= this.candidates && unanswered === this.unansweredByResponder;
     if (!consistent) {
       if (!this.based || seq > this.baseSeq) this.rebase(seq, received, unanswered);
+      else this.forget();
       return;
     }
     if (seq > this.topAnsweredSeq) {
@@ -95,22 +97,26 @@ export class LossLedger {
       this.uncovered = 0;
     }
     if (rank > 0) this.see(rank, received);
-    if (this.missing < 0) this.rebase(seq, received, unanswered);
+    if (this.missing < this.placedReverse) this.rebase(seq, received, unanswered);
     else this.place();
   }
 
-  /** A response to a probe that has already timed out. */
-  late(seq: number, received: number, slowQueryAbove: number): void {
+  /** A response to a probe that has already timed out. `epoch` and `slowQueryAbove` are from when it did. */
+  late(seq: number, received: number, epoch: number, slowQueryAbove: number): void {
     const rank = this.rankOf(received);
-    if (!this.based || seq < this.baseSeq || rank <= 0 || rank > this.candidates) return;
-    if (seq > this.topAnsweredSeq && this.uncovered > 0) {
-      // Nothing has overtaken it, so either direction may be the slow one.
+    if (!this.based || rank <= 0) return;
+    // A query from before the baseline has taken a rank that would otherwise pass for a lost response.
+    if (epoch !== this.epoch || seq < this.baseSeq || rank > this.candidates) return this.forget();
+
+    // While nothing has overtaken it, either direction may be the slow one.
+    const undecided = seq > this.topAnsweredSeq && this.uncovered > 0;
+    if (undecided) {
       this.uncovered--;
       this.tally.lostUnknown++;
-      this.see(rank, received);
-    } else if (rank > slowQueryAbove || rank > this.topRank) {
-      this.see(rank, received);
     }
+    // The rank of a slow response stays missing, as does one that has been counted as reverse loss already.
+    const slowQuery = undecided || rank > slowQueryAbove;
+    if (rank > this.topRank || (slowQuery && this.missing > this.placedReverse)) this.see(rank, received);
   }
 
   /** Gives up the baseline. What has not been placed yet never will be. */
@@ -146,10 +152,12 @@ export class LossLedger {
 
   private see(rank: number, counter: number): void {
     this.ranksSeen++;
-    if (rank <= this.auditRank) this.auditMissing--;
     if (rank > this.topRank) {
       this.topRank = rank;
       this.topCounter = counter;
+    } else {
+      // It may stand for any missing rank, since a duplicated query is answered with the count of a later moment.
+      this.auditMissing--;
     }
   }
 
@@ -168,32 +176,42 @@ export class LossLedger {
   }
 
   private beginAudit(): void {
-    this.auditRank = this.topRank;
     this.auditBeforeSeq = this.nextSeq;
     this.auditWaiting = this.pending;
     this.auditMissing = this.missing;
+    this.contradicted = false;
+  }
+
+  /** How many responses are lost for certain. */
+  private get lostResponses(): number {
+    const { missing } = this;
+    return Math.max(missing - this.pending, this.auditWaiting > 0 ? 0 : Math.min(missing, this.auditMissing));
   }
 
   private place(): void {
-    const { tally, missing } = this;
-    if (missing > this.covered + this.uncovered + this.pending - this.placedForward) {
-      // More responses are missing than there are probes to account for them: the counters are not to be believed.
-      this.forget();
+    const { tally, missing, lostResponses } = this;
+    const owners = this.covered + this.uncovered - this.placedForward;
+    if (lostResponses > owners) {
+      // More responses are lost than there are probes to account for them. A duplicated query can bring that about
+      // for the length of one audit. Beyond that, the counters are not to be believed.
+      if (this.contradicted || missing - this.pending > owners) return this.forget();
+      this.beginAudit();
+      this.contradicted = true;
       return;
     }
+
     const forward = Math.min(this.unplaced, this.covered - this.doubt - missing - this.placedForward);
     if (forward > 0) {
       this.placedForward += forward;
       tally.lostForward += forward;
     }
-    if (this.auditWaiting > 0) return;
-    const certain = this.pending === 0 ? missing : Math.min(missing, this.auditMissing);
-    const reverse = Math.min(this.unplaced, certain - this.placedReverse);
+    const reverse = Math.min(this.unplaced, lostResponses - this.placedReverse);
     if (reverse > 0) {
       this.placedReverse += reverse;
       tally.lostReverse += reverse;
     }
-    if (this.doubt > 0 && this.unplaced <= this.doubt && missing === this.placedReverse) {
+    if (this.auditWaiting > 0) return;
+    if (this.doubt > 0 && this.uncovered === 0 && this.unplaced <= this.doubt && missing === this.placedReverse) {
       const doubtful = this.unplaced;
       tally.lostUnknown += doubtful;
       this.covered -= doubtful;

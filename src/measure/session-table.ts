@@ -127,18 +127,17 @@ export class SessionTable {
     }
 
     const window = at + Recent.Window;
-    if (first || ahead >= WINDOW || (ahead <= 0 && newest)) {
-      // A later query with an earlier number: the querier has started its count again.
-      for (let i = 0; i < WINDOW_WORDS; i++) recent[window + i] = 0;
-      recent[at + Recent.Highest] = number;
-    } else if (ahead > 0) {
-      for (let i = 0; i < ahead; i++) recent[window + (((number - i) & (WINDOW - 1)) >> 5)] &= ~(1 << (number - i));
-      recent[at + Recent.Highest] = number;
-    } else if (ahead <= -WINDOW) {
-      return Arrival.TooOld;
-    }
     const word = window + ((number & (WINDOW - 1)) >> 5);
-    if ((recent[word] & (1 << number)) !== 0) return Arrival.Repeat;
+    const spent = ahead <= -WINDOW || (ahead <= 0 && (recent[word] & (1 << number)) !== 0);
+    if (spent && !newest) return ahead <= -WINDOW ? Arrival.TooOld : Arrival.Repeat;
+
+    // A spent number with a later time than ever before: the querier has started its count again.
+    const afresh = first || spent || ahead >= WINDOW;
+    if (afresh) recent.fill(0, window, window + WINDOW_WORDS);
+    for (let i = 0; !afresh && i < ahead; i++) {
+      recent[window + (((number - i) & (WINDOW - 1)) >> 5)] &= ~(1 << (number - i));
+    }
+    if (afresh || ahead > 0) recent[at + Recent.Highest] = number;
     recent[word] |= 1 << number;
     return Arrival.New;
   }

@@ -111,9 +111,9 @@ export class Tracker {
     if (state === State.TimedOut) {
       tally.late++;
       this.slots[at + Slot.State] = State.Answered;
-      const ledger = this.ledgerOf(seq);
-      if (this.hasRanks(code) && this.slots[at + Slot.Epoch] === ledger.epoch) {
-        ledger.late(seq, counter(packet, CounterAt.Counter4), this.slots[at + Slot.Rank]);
+      if (this.hasRanks(code)) {
+        const received = counter(packet, CounterAt.Counter4);
+        this.ledgerOf(seq).late(seq, received, this.slots[at + Slot.Epoch], this.slots[at + Slot.Rank]);
       }
     } else if (state === State.Answered) {
       tally.duplicates++;

@@ -1,0 +1,155 @@
+// A real querier and responder over a scripted network and clock, with a record of what truly befell each probe.
+import type { Outcome } from '../../src/measure/outcome.js';
+import { Path } from '../../src/measure/path.js';
+import type { QueryPlan } from '../../src/measure/query-plan.js';
+import type { Tally } from '../../src/measure/tally.js';
+import { BareQuerier, BareResponder, instant } from '../support/protocol.js';
+
+/** The delay of each copy of a packet that gets through: none if it is lost, and two if it is duplicated. */
+export type Wire = (probe: number, sentAtMs: number) => number[];
+
+export interface Schedule {
+  probes: number;
+  plan: Partial<QueryPlan>;
+  forward: Wire;
+  reverse: Wire;
+  responderOffsetMs?: number;
+  clockSteps?: { atMs: number; end: 'querier' | 'responder'; byMs: number }[];
+  /** Queries that arrive while it is down are lost. */
+  responderRestarts?: { atMs: number; downMs: number }[];
+  /** A new session begins before each of these probes. */
+  querierRestarts?: number[];
+  /** Makes the responder look like one whose counters start here, and have this many bits. */
+  counters?: { start: bigint; bits: 32 | 64 };
+}
+
+export interface Probe {
+  sentAtMs: number;
+  /** When the first copy of the query reached the responder, and which life of the responder that was. */
+  arrivedAtMs?: number;
+  life?: number;
+  /** Its copies reached the responder on both sides of a restart. */
+  countedTwice?: boolean;
+  /** The true delays of the first response to come back, in time or not. */
+  answer?: { forwardMs: number; reverseMs: number; offsetMs: number };
+  outcome?: Outcome;
+}
+
+const HOLD_MS = 0.02;
+
+class Agenda {
+  nowMs = 0;
+  private readonly events: { atMs: number; act: () => void }[] = [];
+
+  at(atMs: number, act: () => void): void {
+    this.events.splice(this.events.findLastIndex((event) => event.atMs <= atMs) + 1, 0, { atMs, act });
+  }
+
+  next(): boolean {
+    const event = this.events.shift();
+    if (!event) return false;
+    this.nowMs = event.atMs;
+    event.act();
+    return true;
+  }
+}
+
+function shiftCounters(response: Buffer, at: number, { start, bits }: NonNullable<Schedule['counters']>): void {
+  if (bits === 32) response[4] &= 0x7f;
+  for (const field of [at, at + 24]) {
+    response.writeBigUInt64BE(BigInt.asUintN(bits, response.readBigUInt64BE(field) + start), field);
+  }
+}
+
+/** Runs the schedule to its end. `watch` sees the totals after every event. */
+export function simulate(schedule: Schedule, watch: (tally: Tally) => void = () => {}) {
+  const { plan, forward, reverse, counters } = schedule;
+  const agenda = new Agenda();
+  const path = new Path(0);
+  const probes: Probe[] = [];
+  const clocks = {
+    querier: { offsetMs: 0, steps: 0 },
+    responder: { offsetMs: schedule.responderOffsetMs ?? 0, steps: 0 },
+  };
+  const read = (end: keyof typeof clocks, laterMs = 0) =>
+    instant(agenda.nowMs + laterMs, clocks[end].offsetMs, clocks[end].steps);
+
+  const newResponder = () => new BareResponder({ keys: plan.keys });
+  let responder = newResponder();
+  let [life, downUntilMs] = [0, 0];
+  let querier = new BareQuerier(plan, path);
+  let firstOfSession = 0;
+  /** Whether a restarted responder had counted past its old total by the time that the querier heard from it. */
+  let hiddenRestart = false;
+  const latest: { life: number; count: number }[] = [];
+  const { channel, intervalMs, timeoutMs } = querier.plan;
+
+  function endSession(): void {
+    querier.close();
+    for (const outcome of querier.outcomes) probes[firstOfSession + outcome.seq].outcome = outcome;
+  }
+
+  function arrive(index: number, query: Buffer, session: BareQuerier): void {
+    if (agenda.nowMs < downUntilMs) return;
+    const probe = probes[index];
+    probe.arrivedAtMs ??= agenda.nowMs;
+    probe.life ??= life;
+    probe.countedTwice ||= probe.life !== life;
+    const response = responder.ask(channel.name, query, {}, read('responder'), read('responder', HOLD_MS)).bytes!;
+    const reading = { life, count: response.readUInt32BE(channel.countersAt + 28) };
+    const colour = (response[4] >> 5) & 1;
+    if (counters) shiftCounters(response, channel.countersAt, counters);
+    const forwardMs = agenda.nowMs - probe.sentAtMs;
+    const offsetMs = clocks.responder.offsetMs - clocks.querier.offsetMs;
+    for (const reverseMs of reverse(index, agenda.nowMs)) {
+      agenda.at(agenda.nowMs + HOLD_MS + reverseMs, () => {
+        if (session !== querier) return;
+        probe.answer ??= { forwardMs, reverseMs, offsetMs };
+        if (agenda.nowMs - probe.sentAtMs <= timeoutMs) {
+          const known = latest[colour];
+          hiddenRestart ||= known !== undefined && reading.life > known.life && reading.count > known.count;
+          latest[colour] = reading;
+        }
+        querier.take(response, read('querier'));
+      });
+    }
+  }
+
+  function send(index: number): void {
+    if (schedule.querierRestarts?.includes(index)) {
+      endSession();
+      querier = new BareQuerier({ ...plan, sessionId: 100 + index }, path);
+      firstOfSession = index;
+    }
+    const [session, query] = [querier, querier.query(read('querier'))];
+    probes.push({ sentAtMs: agenda.nowMs });
+    for (const delayMs of forward(index, agenda.nowMs))
+      agenda.at(agenda.nowMs + delayMs, () => arrive(index, query, session));
+    agenda.at(agenda.nowMs + timeoutMs, () => querier.expire(agenda.nowMs));
+    if (index + 1 < schedule.probes) agenda.at((index + 1) * intervalMs, () => send(index + 1));
+  }
+
+  for (const { atMs, end, byMs } of schedule.clockSteps ?? []) {
+    agenda.at(atMs, () => {
+      clocks[end].offsetMs += byMs;
+      clocks[end].steps++;
+    });
+  }
+  for (const { atMs, downMs } of schedule.responderRestarts ?? []) {
+    agenda.at(atMs, () => {
+      responder = newResponder();
+      life++;
+      downUntilMs = atMs + downMs;
+    });
+  }
+  agenda.at(0, () => send(0));
+  while (agenda.next()) watch(path.tally);
+  endSession();
+  watch(path.tally);
+  return { tally: path.tally, probes, hiddenRestart, failure: querier.failure };
+}
+
+/** A wire of constant delay. `special` gives the fate of particular probes. */
+export function steady(delayMs: number, special: Record<number, number[]> = {}): Wire {
+  return (probe) => special[probe] ?? [delayMs];
+}

@@ -1,0 +1,120 @@
+import { describe, expect, test } from 'vitest';
+import { sentOf, Tally, TALLY_FIELDS } from '../../src/measure/tally.js';
+import { fuzzRuns } from '../support/fuzz.js';
+import { type Probe, type Schedule, simulate } from './network.js';
+import { ALL_FAULTS, type Mix, randomSchedule } from './schedules.js';
+
+type Result = ReturnType<typeof simulate>;
+
+const { numRuns, seed: firstSeed } = fuzzRuns(500);
+const count = (probes: Probe[], which: (probe: Probe) => unknown) => probes.filter(which).length;
+const neverArrived = (probe: Probe) => probe.arrivedAtMs === undefined;
+const responseLost = (probe: Probe) => !neverArrived(probe) && !probe.answer;
+const lostOf = ({ lostForward, lostReverse, lostUnknown }: Tally) => [lostForward, lostReverse, lostUnknown];
+
+function watchCounters(): (tally: Tally) => void {
+  const before = new Tally();
+  return (tally) => {
+    for (const field of TALLY_FIELDS) if (tally[field] < before[field]) throw new Error(`${field} fell`);
+    if (tally.lostForward + tally.lostReverse + tally.lostUnknown > tally.timedOut)
+      throw new Error('loss from nowhere');
+    Object.assign(before, tally);
+  };
+}
+
+function checkTotals({ tally, probes, failure }: Result, schedule: Schedule): void {
+  const settled = count(probes, (probe) => probe.outcome);
+  expect(failure).toBeUndefined();
+  expect(sentOf(tally)).toBe(settled);
+  expect(tally.received + tally.lostForward + tally.lostReverse + tally.lostUnknown).toBe(settled);
+  if (!schedule.querierRestarts?.length) expect(settled).toBe(schedule.probes);
+}
+
+function checkDelays({ probes }: Result, { plan }: Schedule): void {
+  const wrong = probes.filter(({ outcome, answer }) => {
+    if (outcome?.kind === 'timeout') return answer && answer.forwardMs + answer.reverseMs < plan.timeoutMs! - 0.1;
+    if (outcome?.kind !== 'sample' || !plan.channel!.delay) return outcome?.kind === 'invalid';
+    const { forwardMs, reverseMs, offsetMs } = answer!;
+    const near = (ns: number, ms: number) => Math.abs(ns - ms * 1e6) < 5;
+    return !near(outcome.twoWayNs, forwardMs + reverseMs) || !near(outcome.forwardNs, forwardMs + offsetMs);
+  });
+  expect(wrong).toEqual([]);
+}
+
+/** A direction may be blamed for what it dropped, and for a timed-out probe that it held up. */
+function checkBlame({ tally, probes, hiddenRestart }: Result): void {
+  // Both of these are beyond the protocol: see "What the counters cannot tell" in docs/conformance.md.
+  if (hiddenRestart) return;
+  const countedTwice = count(probes, (probe) => probe.countedTwice);
+
+  const forwardMs = (probe: Probe) => probe.answer?.forwardMs ?? (probe.arrivedAtMs ?? Infinity) - probe.sentAtMs;
+  const reverseMs = (probe: Probe) => probe.answer?.reverseMs ?? Infinity;
+  const lost = probes.filter(({ outcome }) => !outcome || outcome.kind === 'timeout');
+  const slower = (delay: typeof forwardMs, among: Probe[]) => {
+    const usualMs = Math.min(...probes.map(delay)) + 1e-6;
+    return count(among, (probe) => delay(probe) >= usualMs);
+  };
+  const arrived = lost.filter((probe) => !neverArrived(probe));
+  expect(tally.lostForward).toBeLessThanOrEqual(slower(forwardMs, lost));
+  expect(tally.lostReverse).toBeLessThanOrEqual(slower(reverseMs, arrived) + countedTwice);
+}
+
+function eachSchedule(mix: Mix, check: (result: Result) => void = () => {}): void {
+  const placed = { forward: 0, reverse: 0 };
+  for (let seed = firstSeed; seed < firstSeed + numRuns; seed++) {
+    try {
+      const schedule = randomSchedule(seed, mix);
+      const result = simulate(schedule, watchCounters());
+      checkTotals(result, schedule);
+      checkDelays(result, schedule);
+      checkBlame(result);
+      check(result);
+      placed.forward += result.tally.lostForward;
+      placed.reverse += result.tally.lostReverse;
+    } catch (cause) {
+      throw new Error(`repeat with FUZZ_SEED=${seed} FUZZ_RUNS=1`, { cause });
+    }
+  }
+  // Calling everything unknown would satisfy the bounds above.
+  if (mix.forward.length > 0) expect(placed.forward).toBeGreaterThan(numRuns);
+  if (mix.reverse.length > 0) expect(placed.reverse).toBeGreaterThan(numRuns);
+}
+
+describe('random schedules, all with clock steps and counter wrap', { timeout: 100 * numRuns + 120_000 }, () => {
+  test('loss between the first and the last response is placed exactly, and the rest is unknown', () => {
+    eachSchedule({ forward: ['loss'], reverse: ['loss'] }, ({ tally, probes }) => {
+      const first = probes.findIndex((probe) => probe.answer);
+      const between = probes.slice(first, probes.findLastIndex((probe) => probe.answer) + 1);
+      const [forward, reverse] = [count(between, neverArrived), count(between, responseLost)];
+      // A probe in flight at the first response might have overtaken it, unless the responder's count was still 0.
+      const { sentAtMs, answer } = probes[first];
+      const baselineMs = sentAtMs + answer!.forwardMs + answer!.reverseMs + 0.1;
+      const doubtful = count(between, (probe) => !probe.answer && probe.sentAtMs < baselineMs);
+      expect(tally.lostReverse).toBe(reverse);
+      expect(tally.lostForward).toBeLessThanOrEqual(forward);
+      expect(tally.lostForward).toBeGreaterThanOrEqual(forward - doubtful);
+    });
+  });
+
+  test('duplication, reordering and blocks cost no exactness', () => {
+    const faults = ALL_FAULTS.filter((fault) => fault !== 'spikes');
+    eachSchedule({ forward: faults, reverse: faults, calmEdges: true, blocks: true }, ({ tally, probes }) => {
+      expect(lostOf(tally)).toEqual([count(probes, neverArrived), count(probes, responseLost), 0]);
+    });
+  });
+
+  test('duplication and reordering alone are no loss', () => {
+    for (let seed = firstSeed; seed < firstSeed + numRuns; seed++) {
+      const faults = ['duplication', 'reordering'] as const;
+      const { tally } = simulate(randomSchedule(seed, { forward: [...faults], reverse: [...faults], blocks: true }));
+      expect(tally.timedOut, `seed ${seed}`).toBe(0);
+    }
+  });
+
+  test.each<[string, Mix]>([
+    ['the forward path', { forward: ALL_FAULTS, reverse: [], restarts: true, blocks: true }],
+    ['the reverse path', { forward: [], reverse: ALL_FAULTS, restarts: true, blocks: true }],
+    ['both paths', { forward: ALL_FAULTS, reverse: ALL_FAULTS, blocks: true }],
+    ['both paths and both ends', { forward: ALL_FAULTS, reverse: ALL_FAULTS, restarts: true, blocks: true }],
+  ])('with every fault on %s, no loss is put on the wrong direction', (_where, mix) => eachSchedule(mix));
+});
