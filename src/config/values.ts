@@ -106,7 +106,9 @@ export function canonicalAddress(value: string): string | undefined {
   if (zone === undefined && ipaddr.IPv4.isValidFourPartDecimal(host)) return host;
   if (!ipaddr.IPv6.isValid(host) || more.length > 0 || (zone !== undefined && !INTERFACE_NAME.test(zone)))
     return undefined;
-  return ipaddr.process(host).toString() + (zone === undefined ? '' : `%${zone}`);
+  const parsed = ipaddr.process(host);
+  if (zone === undefined) return parsed.toString();
+  return parsed.kind() === 'ipv6' ? `${parsed.toString()}%${zone}` : undefined;
 }
 
 export const address: ValueType<string> = { expected: 'an IPv4 or IPv6 address', parse: canonicalAddress };
@@ -119,12 +121,15 @@ export const prefix: ValueType<string> = {
     if (network === undefined || network.includes('%') || more.length > 0) return undefined;
     const bits = network.includes(':') ? 128 : 32;
     if (length === undefined) return `${network}/${bits}`;
+    // The length of an IPv4-mapped prefix could count either the IPv4 bits or all of them.
+    if (bits === 32 && host.includes(':')) return undefined;
     return /^\d{1,3}$/.test(length) && Number(length) <= bits ? `${network}/${Number(length)}` : undefined;
   },
 };
 
+/** No name ends in a number: the resolver would read `10.1` or `0x7f.1` as an address. */
 const HOST_NAME =
-  /^(?=.{1,253}$)(?![\d.]+$)(?!0x[\da-f]+$)([\p{L}\p{N}_][\p{L}\p{N}_-]{0,62}\.)*[\p{L}\p{N}_][\p{L}\p{N}_-]{0,62}\.?$/iu;
+  /^(?=.{1,253}$)(?!(.*\.)?(\d+|0x[\da-f]+)\.?$)([\p{L}\p{N}_][\p{L}\p{N}_-]{0,62}\.)*[\p{L}\p{N}_][\p{L}\p{N}_-]{0,62}\.?$/iu;
 
 export const host: ValueType<string> = {
   expected: 'a host name or an IPv4 or IPv6 address',
