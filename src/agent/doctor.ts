@@ -2,13 +2,13 @@
 import { spawnSync } from 'node:child_process';
 import { randomInt } from 'node:crypto';
 import { readdirSync, readFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
 import type { HostSettings } from '../config/options.js';
 import { messageOf } from '../errors.js';
 import { silentLog } from '../log.js';
 import { QUEUE_BYTES } from '../net/kernel-engine.js';
 import { loadAddon } from '../net/native/addon.js';
 import { openEngine } from '../net/open-engine.js';
+import { loadRawSocket } from '../net/raw-ip-socket.js';
 import { formatNs } from '../report/format.js';
 import { probe, respond } from './library.js';
 
@@ -142,15 +142,6 @@ function srv6Check(): Check {
   );
 }
 
-function hasRawSocket(): boolean {
-  try {
-    createRequire(import.meta.url)('raw-socket');
-    return true;
-  } catch {
-    return false;
-  }
-}
-
 function privilegeChecks(): Check[] {
   const hasNft = spawnSync('nft', ['--version'], { env: { PATH: `${process.env.PATH}:/usr/sbin:/sbin` } }).status === 0;
   const dropIn = (name: string): string => `run as root, or give the service the drop-in ${name}`;
@@ -165,7 +156,7 @@ function privilegeChecks(): Check[] {
     ),
     check(
       'mpls-in-ip',
-      hasRawSocket(),
+      loadRawSocket() !== undefined,
       'the raw-socket package is installed',
       'note',
       'the optional raw-socket package is not installed',

@@ -3,7 +3,7 @@ import type { Log } from '../log.js';
 import type { HostCounts } from '../measure/host-counts.js';
 import { Network } from '../net/encap/network.js';
 import type { Engine } from '../net/engine.js';
-import { HostAddresses } from '../net/interfaces.js';
+import type { HostAddresses } from '../net/interfaces.js';
 import { openEngine } from '../net/open-engine.js';
 import type { Instant } from '../wire/timestamp.js';
 import { trafficHooks } from './traffic/hooks.js';
@@ -19,7 +19,6 @@ export class Host {
   readonly network: Network;
   /** Send slots that passed while the process was stalled. */
   skippedProbes = 0;
-  private knownAddresses: HostAddresses | undefined;
   private readonly chores = new Set<(now: Instant) => void>();
   private readonly housekeeping: Task;
   private rounds = 0;
@@ -34,9 +33,8 @@ export class Host {
     this.housekeeping = this.scheduler.after(CHORE_MS, (now) => this.keepHouse(now), CHORE_MS);
   }
 
-  /** Kept up to date from its first use on. */
   get addresses(): HostAddresses {
-    return (this.knownAddresses ??= new HostAddresses((name) => this.engine.linkIndex(name)));
+    return this.network.addresses;
   }
 
   /** Runs `chore` once a second, until the function returned is called. */
@@ -67,7 +65,7 @@ export class Host {
 
   private keepHouse(now: Instant): void {
     this.engine.clock.state();
-    if (++this.rounds % ADDRESS_REFRESH_EVERY === 0) this.knownAddresses?.refresh();
+    if (++this.rounds % ADDRESS_REFRESH_EVERY === 0) this.network.refresh();
     for (const chore of this.chores) chore(now);
   }
 }

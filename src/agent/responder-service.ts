@@ -5,6 +5,10 @@ import { Responder } from '../measure/responder.js';
 import type { ReturnRoute, RouteSupport } from '../measure/return-route.js';
 import type { Socket, SocketHandler } from '../net/engine.js';
 import { describeErrno } from '../errno.js';
+import type { Answering } from '../net/encap/answering.js';
+import type { LabelListeners } from '../net/encap/label-listeners.js';
+import type { KernelSocket } from '../net/kernel-socket.js';
+import { sendAlongSegments } from '../net/encap/srv6-return.js';
 import { UdpListener } from '../net/udp-listener.js';
 import { type Channel, channelNamed } from '../wire/channel.js';
 import { describeCode, isErrorCode } from '../wire/codes.js';
@@ -23,10 +27,12 @@ const NOTEWORTHY: Partial<Record<DropReason, string>> = {
 const COMPLAINT_INTERVAL_MS = 1000;
 
 /** The responder with its sockets. */
-export class ResponderService implements RouteSupport {
+export class ResponderService implements RouteSupport, Answering {
   readonly responder: Responder;
   /** By channel index. */
   private readonly listeners: (UdpListener | undefined)[] = [];
+  /** The segment-routed parts, loaded only where the settings call for them. */
+  private labels: LabelListeners | undefined;
   private stopChore = (): void => {};
   private quietUntilMs = 0;
   private syncing = false;
@@ -51,8 +57,16 @@ export class ResponderService implements RouteSupport {
 
   /** Whether `configure` can take these settings. */
   suits(settings: ResponderSettings): boolean {
-    const sockets = ({ listen, port, channels, mplsInterface, encap }: ResponderSettings): string =>
-      JSON.stringify([listen, port, channels, mplsInterface, encap]);
+    const sockets = (s: ResponderSettings): string =>
+      JSON.stringify([
+        s.listen,
+        s.port,
+        s.channels,
+        s.mplsInterface,
+        s.encap,
+        s.returnVia,
+        s.allowReturnLabels.length > 0,
+      ]);
     return sockets(settings) === sockets(this.settings);
   }
 
@@ -65,7 +79,10 @@ export class ResponderService implements RouteSupport {
 
   counts(): ResponderCounts {
     const { counts } = this.responder;
-    const overflows = this.listeners.reduce((sum, listener) => sum + (listener?.drops() ?? 0), 0);
+    const overflows = this.listeners.reduce(
+      (sum, listener) => sum + (listener?.drops() ?? 0),
+      this.labels?.drops() ?? 0,
+    );
     counts.dropped.queue_overflow = Math.max(counts.dropped.queue_overflow, overflows);
     return counts;
   }
@@ -74,15 +91,20 @@ export class ResponderService implements RouteSupport {
     this.stopChore();
     trafficHooks.responderClosed(this.host, this.responder);
     for (const listener of this.listeners) listener?.close();
+    this.labels?.close();
   }
 
   canFollow(packet: Packet, route: ReturnRoute): boolean {
-    if (route.labelCount > 0 || route.segmentCount > 0) return false;
+    if (route.segmentCount > 0)
+      return !route.outOfBand && !packet.labelled && !packet.peer.isV4 && this.host.engine.name === 'kernel';
+    if (route.labelCount > 0) return !route.outOfBand && (packet.labelled || this.labels?.canLabel(packet) === true);
     return this.listeners[packet.channel.index]?.socketFor(route.address, packet.local) !== undefined;
   }
 
   private async listen(): Promise<void> {
     const { host, settings } = this;
+    // First, or a direct query that arrived in between would be refused, and its session ended.
+    await trafficHooks.responderConfigured(host, this.responder, settings);
     for (const channel of new Set(settings.channels.map(channelNamed))) {
       const options = { port: settings.port + channel.index };
       const listener = new UdpListener(host.engine, host.addresses, settings.listen, options, (socket) =>
@@ -91,16 +113,23 @@ export class ResponderService implements RouteSupport {
       this.listeners[channel.index] = listener;
       await listener.sync();
     }
-    await trafficHooks.responderConfigured(host, this.responder, settings);
+    if (settings.mplsInterface.length + settings.encap.length + settings.allowReturnLabels.length > 0) {
+      const { LabelListeners } = await import('../net/encap/label-listeners.js');
+      this.labels = new LabelListeners(host.network, settings, this, host.log);
+      await this.labels.open();
+    }
     this.stopChore = host.everySecond((now) => this.keepHouse(now));
   }
 
   private keepHouse(now: Instant): void {
     this.responder.expire(now);
-    if (this.host.engine.name === 'kernel' || this.syncing) return;
+    if (this.syncing) return;
     this.syncing = true;
-    Promise.all(this.listeners.map(async (listener) => listener?.sync()))
-      .catch((error) => this.host.log('warn', 'cannot listen on a new address', { cause: messageOf(error) }))
+    const changeable = [this.labels, ...(this.host.engine.name === 'portable' ? this.listeners : [])];
+    Promise.all(changeable.map(async (listener) => listener?.sync()))
+      .catch((error) =>
+        this.host.log('warn', 'cannot listen on a new address or interface', { cause: messageOf(error) }),
+      )
       .finally(() => (this.syncing = false));
   }
 
@@ -108,14 +137,17 @@ export class ResponderService implements RouteSupport {
     return {
       received: (packet, now) => {
         packet.channel = channel;
-        if (this.answer(packet, now)) socket().reply(packet);
+        if (!this.answer(packet, now)) return;
+        const { labelCount, segments, segmentCount } = this.route;
+        if (labelCount > 0) this.labels?.sendLabelled(packet);
+        else if (segmentCount === 0) socket().reply(packet);
+        else this.sendFailed(sendAlongSegments(socket() as KernelSocket, packet, segments, segmentCount));
       },
       sendFailed: (_packet, errno) => this.sendFailed(errno),
     };
   }
 
-  /** Returns whether `packet` now holds a response for the caller to send back the way that it came. */
-  private answer(packet: Packet, now: Instant): boolean {
+  answer(packet: Packet, now: Instant): boolean {
     const { responder, host } = this;
     const verdict = responder.answer(packet, now);
     if (verdict !== 'respond') {
@@ -124,10 +156,22 @@ export class ResponderService implements RouteSupport {
       return false;
     }
     this.remark(packet, now);
-    if (responder.mustSeal) responder.seal(packet, host.engine.clock.read());
+    if (responder.mustSeal) this.seal(packet);
     if (!responder.route.outOfBand) return true;
     this.sendOutOfBand(packet, responder.route);
     return false;
+  }
+
+  get route(): ReturnRoute {
+    return this.responder.route;
+  }
+
+  seal(packet: Packet): void {
+    this.responder.seal(packet, this.host.engine.clock.read());
+  }
+
+  drop(reason: DropReason): void {
+    this.responder.counts.dropped[reason]++;
   }
 
   private remark(packet: Packet, now: Instant): void {
@@ -156,12 +200,12 @@ export class ResponderService implements RouteSupport {
     if (local.isLinkLocal && !address.isLinkLocal) local.clear();
     packet.peer.copy(address);
     packet.peerPort = port;
-    const errno = socket?.send(packet);
-    if (errno) this.sendFailed(errno);
+    this.sendFailed(socket?.send(packet) ?? 0);
   }
 
-  private sendFailed(errno: number): void {
-    this.responder.counts.dropped.send_failed++;
+  sendFailed(errno: number): void {
+    if (errno === 0) return;
+    this.drop('send_failed');
     if (this.mayComplain(this.host.engine.clock.now))
       this.host.log('warn', 'cannot send a response', { cause: describeErrno(errno) });
   }

@@ -16,10 +16,8 @@ const SOCKET_TTL = 255;
 const optionValue = new Uint32Array(16);
 const optionBytes = new Uint8Array(optionValue.buffer);
 
-/** A UDP or packet socket of the addon. On a packet socket, the neighbour takes the place of the peer. */
+/** A UDP or packet socket of the addon. A frame goes to the packet's neighbour, with `peerPort` as its EtherType. */
 export class KernelSocket implements Socket, Watcher {
-  /** The EtherType of the frames sent, on a packet socket. */
-  etherType = 0;
   private closed = false;
   private slot = 0;
   private replies = 0;
@@ -153,7 +151,7 @@ export class KernelSocket implements Socket, Watcher {
     if (this.isLink) {
       meta[at + Meta.Peer] = packet.neighbourHigh;
       meta[at + Meta.Peer + 1] = packet.neighbourLow;
-      meta[at + Meta.Port] = this.etherType;
+      meta[at + Meta.Port] = packet.peerPort;
       meta[at + Meta.Link] = packet.link;
       return;
     }

@@ -16,6 +16,7 @@ export const Option = {
   Timestamping: [1, 37],
   MemoryInfo: [1, 55],
   PendingError: [1, 4],
+  V4Tos: [0, 1],
   V4Ttl: [0, 2],
   V4PacketInfo: [0, 8],
   V4MtuDiscover: [0, 10],
@@ -31,6 +32,7 @@ export const Option = {
   V6RoutingHeader: [41, 57],
   V6DontFragment: [41, 62],
   V6ReceiveClass: [41, 66],
+  V6Class: [41, 67],
 } as const satisfies Record<string, SocketOption>;
 
 export const Filter = { Attach: 26, AttachReusePort: 51 } as const;

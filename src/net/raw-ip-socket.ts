@@ -1,0 +1,142 @@
+// IP protocol 137, through the optional raw-socket package. Its timestamps are taken in user space.
+import { createRequire } from 'node:module';
+import { getSystemErrorMap } from 'node:util';
+import { Errno } from '../errno.js';
+import { LocalFault, messageOf } from '../errors.js';
+import { Address, viewOf } from '../wire/address.js';
+import { popIpv4 } from '../wire/ip-udp.js';
+import { MPLS_IN_IP_PROTOCOL } from '../wire/mpls.js';
+import { Packet, UNKNOWN } from '../wire/packet.js';
+import { writeTimestamp } from '../wire/timestamp.js';
+import type { Engine, Socket, SocketHandler } from './engine.js';
+import { MTU_DISCOVER_DO, Option, type SocketOption } from './native/linux.js';
+
+interface RawSocket {
+  on(event: 'message', listener: (bytes: Buffer, source: string) => void): void;
+  on(event: 'error', listener: (error: Error) => void): void;
+  send(
+    bytes: Buffer,
+    offset: number,
+    length: number,
+    address: string,
+    before: () => void,
+    after: (error: Error | null) => void,
+  ): void;
+  setOption(level: number, name: number, value: number): void;
+  close(): void;
+}
+
+interface RawPackage {
+  createSocket(options: { protocol: number; addressFamily: number; bufferSize: number }): RawSocket;
+}
+
+const FAMILY_OPTIONS: Record<4 | 6, Record<'ttl' | 'trafficClass' | 'mtu', SocketOption>> = {
+  4: { ttl: Option.V4Ttl, trafficClass: Option.V4Tos, mtu: Option.V4MtuDiscover },
+  6: { ttl: Option.V6Hops, trafficClass: Option.V6Class, mtu: Option.V6MtuDiscover },
+};
+/** The package queues packets without limit, and sends one on each turn of the event loop. */
+const MAX_QUEUED = 1024;
+const report = new Packet();
+
+export function loadRawSocket(): RawPackage | undefined {
+  try {
+    return createRequire(import.meta.url)('raw-socket') as RawPackage;
+  } catch {
+    return undefined;
+  }
+}
+
+/** The package gives only the text of an errno. */
+function errnoOfText(error: Error): number {
+  const text = error.message.toLowerCase().replace('no route to host', 'host is unreachable');
+  return -([...getSystemErrorMap()].find(([, [, description]]) => description === text)?.[0] ?? -Errno.EIO);
+}
+
+export class RawIpSocket implements Socket {
+  readonly port = 0;
+  private readonly socket: RawSocket;
+  private queued = 0;
+  private closed = false;
+
+  constructor(
+    private readonly engine: Engine,
+    private readonly family: 4 | 6,
+    private readonly handler: SocketHandler,
+  ) {
+    const raw = loadRawSocket();
+    if (!raw)
+      throw new LocalFault(
+        'mpls-in-ip needs the optional raw-socket package, which is not installed: install a C++ compiler, then `npm rebuild raw-socket`',
+      );
+    try {
+      this.socket = raw.createSocket({
+        protocol: MPLS_IN_IP_PROTOCOL,
+        addressFamily: family === 4 ? 1 : 2,
+        bufferSize: 65_536,
+      });
+    } catch (error) {
+      const cause = /not permitted/i.test(messageOf(error))
+        ? 'it needs CAP_NET_RAW: run as root, or give the service the drop-in mpls.conf'
+        : messageOf(error);
+      throw new LocalFault(`cannot open an IPv${family} socket for mpls-in-ip: ${cause}`);
+    }
+    this.socket.setOption(...FAMILY_OPTIONS[family].ttl, 255);
+    this.socket.setOption(...FAMILY_OPTIONS[family].mtu, MTU_DISCOVER_DO);
+    this.socket.on('message', (bytes, source) => this.received(bytes, source));
+    // The package reports here whatever our handler throws, and would then close the socket and say no more.
+    this.socket.on('error', (error) => {
+      throw error;
+    });
+  }
+
+  send(packet: Packet): number {
+    if (this.closed) return Errno.EBADF;
+    if (this.queued >= MAX_QUEUED) return Errno.ENOBUFS;
+    const bytes = packet.toBuffer();
+    const { stampFormat, dscp } = packet;
+    const stampAt = packet.stampAt && packet.stampAt - packet.start;
+    const before = (): void => {
+      this.socket.setOption(...FAMILY_OPTIONS[this.family].trafficClass, Math.max(0, dscp) << 2);
+      const now = this.engine.clock.read();
+      if (stampAt) writeTimestamp(viewOf(bytes), stampAt, stampFormat, now, now.taiOffset);
+      report.time.copy(now);
+    };
+    this.queued++;
+    this.socket.send(bytes, 0, bytes.length, packet.peer.toString(), before, (error) => {
+      this.queued--;
+      if (error) this.handler.sendFailed(report.load(bytes), errnoOfText(error));
+      else this.handler.departed?.(report.load(bytes));
+    });
+    return 0;
+  }
+
+  reply(packet: Packet): void {
+    const errno = this.send(packet);
+    if (errno) this.handler.sendFailed(packet, errno);
+  }
+
+  /** The package does not tell. */
+  drops(): number {
+    return 0;
+  }
+
+  close(): void {
+    // The package may be inside its own receive call, which must not see the socket go.
+    if (!this.closed) setImmediate(() => this.socket.close());
+    this.closed = true;
+  }
+
+  /** An IPv4 raw socket gets the IP header too, and an IPv6 one does not. */
+  private received(bytes: Buffer, source: string): void {
+    if (this.closed) return;
+    const now = this.engine.clock.read();
+    // The engine's own packet, since a response may leave by one of the engine's sockets.
+    const packet = this.engine.scratch.load(bytes);
+    packet.stampedByKernel = packet.spansClockStep = false;
+    packet.time.copy(now);
+    packet.peerPort = UNKNOWN;
+    packet.local.clear();
+    if (this.family === 6) packet.peer.copy(Address.parse(source));
+    if (this.family === 6 || popIpv4(packet) === MPLS_IN_IP_PROTOCOL) this.handler.received(packet, now);
+  }
+}
