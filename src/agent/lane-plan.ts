@@ -143,8 +143,9 @@ async function tlvsOf({ settings, address }: LaneSpec, carrier: Carrier): Promis
     tlvs.push({ type: 'return-labels', labels: returnLabelStack });
   if (returnSegments && mode === 'two-way') tlvs.push({ type: 'return-segments', segments: returnSegments });
   // Labels do not say who a query is for. On a multipoint path it is for many, and says who it is from.
-  if (leaves) tlvs.push({ type: 'source-address', address: await ours() });
-  else if (encap !== 'udp' && mode !== 'loopback') tlvs.push({ type: 'destination-address', address });
+  // So does a looped one, lest this host's own responder loop it again.
+  if (leaves || (encap !== 'udp' && mode === 'loopback')) tlvs.push({ type: 'source-address', address: await ours() });
+  else if (encap !== 'udp') tlvs.push({ type: 'destination-address', address });
   return tlvs;
 }
 

@@ -76,7 +76,10 @@ export class ProbeRun {
   /** Sends the probes, and resolves when the last has settled. */
   async run(): Promise<void> {
     const { bracket } = this;
-    if (bracket) await bracket.open();
+    if (bracket) {
+      await bracket.open();
+      this.finding.bounceErrno = bracket.bounceErrno;
+    }
     if (!this.stopped) await this.sendProbes();
     if (bracket && this.traffic?.meter.ledger.counting && !this.finding.failure) await bracket.close();
   }

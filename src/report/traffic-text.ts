@@ -14,7 +14,7 @@ export const PROBLEM_TEXT: Record<Problem, string> = {
   excess:
     'traffic loss is withheld: more arrived than was sent; the ends may have different flows or marking bits, or the path duplicates packets or rewrites the DSCP',
   not_quiet:
-    'traffic loss is held up: packets keep coming in the colour of a finished block; the block may be too short for the path, or something else sets the marking bit',
+    'traffic loss is held up: packets keep coming in the colour of a finished block; the block may be too short for the path, the ends may have different marking bits, or something else sets the bit',
   short_block:
     "the block is too short for the path's delay, so blocks are being lengthened: make it four round trips or more",
   unfinished: 'the last interval of traffic is left out: it could not be read before the run ended',
@@ -57,7 +57,13 @@ export function trafficLines(traffic: TrafficSummary | undefined, colour: Palett
   if (!traffic) return [];
   const { exact, octets, problems, seconds, withheld } = traffic;
   const [header, ...rows] = table([
-    [`traffic in ${seconds.toFixed(1)} s`, 'sent', exact ? 'lost' : 'lost at least', 'offered', 'delivered'],
+    [
+      `traffic in ${seconds.toFixed(1)} s`,
+      'sent',
+      exact ? 'lost' : 'lost at least',
+      'offered',
+      exact ? 'delivered' : 'delivered at most',
+    ],
     ...[traffic, ...(octets ? [octets] : [])].flatMap(volumeRows),
   ]);
   const notes = [

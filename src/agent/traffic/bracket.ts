@@ -12,6 +12,8 @@ const LIMIT_MS = { opening: 1000, closing: 4000 };
 const HISTORY = 8;
 
 export class Bracket {
+  /** The cause given by an ICMP error. A burst can use up all that the far end is willing to send. */
+  bounceErrno = 0;
   private endBurst = (): void => {};
   private aborted = false;
 
@@ -49,7 +51,7 @@ export class Bracket {
     };
     const ended = new Promise<void>((resolve) => (this.endBurst = resolve));
     const observer = {
-      settled: () => isDone() && this.endBurst(),
+      settled: ({ tally }: Path) => (isDone() || (tally.received === 0 && tally.timedOut > 0)) && this.endBurst(),
       ended: () => this.endBurst(),
       newLeaf: () => undefined,
       repaced: () => {},
@@ -59,6 +61,7 @@ export class Bracket {
     lane.start(host.engine.clock.read().monotonicMs);
     await ended;
     host.scheduler.cancel(limit);
+    this.bounceErrno = lane.bounceErrno;
     lane.close();
   }
 }

@@ -4,6 +4,7 @@ import { FlowDirectory, type Listing } from '../../measure/traffic/flow-director
 import { ServedFlow } from '../../measure/traffic/served-flow.js';
 import type { Tap, TapSpec } from '../../net/traffic/counters.js';
 import { PROBLEM_TEXT } from '../../report/traffic-text.js';
+import { ResponseCode } from '../../wire/codes.js';
 import type { Host } from '../host.js';
 import { countersOf } from './host-counters.js';
 
@@ -21,6 +22,8 @@ export class ResponderFlows {
     private readonly host: Host,
     private readonly responder: Responder,
   ) {
+    // Until the first rules are in, a refusal would end the session of a querier that has waited out our restart.
+    responder.traffic = { read: () => ResponseCode.InitializationInProgress };
     this.stopChore = host.everySecond((now) => this.flows.forEach(({ served }) => served.expire(now.monotonicMs)));
   }
 
@@ -36,6 +39,7 @@ export class ResponderFlows {
     );
     const failure = results.find((result) => result.status === 'rejected');
     if (failure || this.closed) this.release(next, this.flows);
+    if (failure && this.flows.size === 0) this.responder.traffic = undefined;
     if (failure) throw failure.reason;
     if (this.closed) return;
     this.release(this.flows, next);
@@ -47,7 +51,6 @@ export class ResponderFlows {
     this.closed = true;
     this.stopChore();
     this.release(this.flows, new Map());
-    this.responder.traffic = undefined;
   }
 
   private async open(spec: TapSpec): Promise<OpenFlow> {

@@ -26,7 +26,7 @@ export const UNITS = ['packets', 'octets'] as const;
 export type Unit = (typeof UNITS)[number];
 export type Colour = 0 | 1;
 
-export const MAX_FLOWS = 256;
+export const MAX_FLOWS = 128;
 /** A responder answers from a reading no older than this, and a querier's reasoning rests on that. */
 export const MAX_READING_AGE_MS = 300;
 /** A responder stops reading and marking a flow this long after the last query about it. */

@@ -2,16 +2,9 @@ import { LocalFault, messageOf, UsageError } from '../../errors.js';
 import type { Log } from '../../log.js';
 import { type Colour, type Counts, type FlowTap, MAX_FLOWS, type Reading } from '../../measure/traffic/flow.js';
 import { claim, type Release } from './claim.js';
-import {
-  type CountedFlow,
-  counterNames,
-  doubtCounter,
-  type Family,
-  familyOf,
-  layOut,
-  paintChain,
-  type Way,
-} from './rules.js';
+import { paintChain } from './ip-rules.js';
+import { type CountedFlow, counterNames, doubtCounter, type Family, familyOf, type Way } from './layout.js';
+import { layOut } from './rules.js';
 import { removal, Table } from './table.js';
 import type { Link, TableListing, Tools } from './tools.js';
 
@@ -128,7 +121,7 @@ export class TrafficCounters {
   private schedule(delayMs: number): void {
     if (this.busy || this.closed) return;
     clearTimeout(this.timer);
-    this.timer = setTimeout(() => (this.busy = this.cycle()), delayMs);
+    this.timer = setTimeout(() => void (this.busy = this.cycle()), delayMs);
   }
 
   private async cycle(): Promise<void> {

@@ -1,5 +1,5 @@
 import { randomOrigin } from '../../measure/traffic/served-flow.js';
-import { Layout } from './rules.js';
+import { Layout } from './layout.js';
 import type { TableListing } from './tools.js';
 
 /** Adding a table first makes it no error that there was none. */

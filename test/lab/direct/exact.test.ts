@@ -43,12 +43,9 @@ describe('alternate marking', () => {
 
   describe('on a path that reorders', () => {
     needs({ tools: ['tc'] });
-    test.for([
-      { name: 'clean', drop: [] },
-      { name: 'lossy', drop: [9, 11] },
-    ])('equals the router where it is $name', async ({ drop }) => {
+    test('shows exactly no loss where there is none, and counts it where there is', async () => {
       // One packet in eight, LM messages included, waits in a slow queue while the others overtake it.
-      const rig = await directRig({ drop: [drop[0], drop[1]], rules: 'numgen inc mod 8 == 0 meta priority set 1:2' });
+      const rig = await directRig({ drop: [undefined, 11], rules: 'numgen inc mod 8 == 0 meta priority set 1:2' });
       for (const device of ['r0', 'r1']) {
         await rig.router.exec(`tc qdisc add dev ${device} root handle 1: htb`);
         await rig.router.exec(`tc class add dev ${device} parent 1: classid 1:2 htb rate 3mbit burst 1600 cburst 1600`);
@@ -57,8 +54,7 @@ describe('alternate marking', () => {
       const sinks = [await sink(rig.a, 'udp', A[4]), await sink(rig.b, 'udp', B[4])];
       const { probe } = await expectExact(rig);
       for (const one of sinks) expect((await one.stop()).json[0].reordered).toBeGreaterThan(100);
-      if (drop.length === 0)
-        expect(intervals(probe).filter(({ forward, reverse }) => forward.lost || reverse.lost)).toEqual([]);
+      expect(new Set(intervals(probe).map(({ forward }) => forward.lost))).toEqual(new Set([0]));
     });
   });
 
