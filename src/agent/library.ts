@@ -79,6 +79,7 @@ export interface RespondOptions extends CommonOptions {
   channels?: ChannelName[];
   maxSessions?: number;
   maxSessionsPerSource?: number;
+  workers?: number;
   flow?: string | string[];
   mplsInterface?: string | string[];
   encap?: ('mpls-in-udp' | 'mpls-in-ip')[];

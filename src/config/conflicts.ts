@@ -183,6 +183,7 @@ export function responderConflicts(s: ResponderSettings): Conflict[] {
     [s.channels.length === 0, 'channels', 'needs at least one channel type'],
     [s.listen?.length === 0, 'listen', 'needs at least one address'],
     [s.markBit !== undefined && !s.flow.some(({ kind }) => kind === 'ip'), 'mark_bit', 'needs an IP flow to mark'],
+    [s.workers > 1 && s.flow.length > 0, 'workers', 'must be 1 where flows are counted'],
     [
       hasTwinFlows(s),
       'flow',

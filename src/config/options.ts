@@ -199,6 +199,13 @@ export const responderOptions = {
     'the same, for one source',
     '20000',
   ),
+  workers: option(
+    'workers',
+    'N',
+    integer(1, 64),
+    'threads that answer plain UDP; each source always gets the same one',
+    '1',
+  ),
   keys,
   flow: option('flow', 'SPEC', flows, `count this real traffic for a querier; may be repeated: ${flow.expected}`, ''),
   markBit,
