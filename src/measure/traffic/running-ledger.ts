@@ -133,6 +133,7 @@ export class RunningLedger implements Ledger {
 
     const last = wellBefore !== undefined && wellBefore.startedMs >= this.finishMs;
     const durationMs = after.startedMs - stretch.enteredMs;
+    if (durationMs === 0) return;
     if (Number.isNaN(durationMs)) stretch.enteredMs = after.startedMs;
     else if (!this.finishedUnits.has(unit) && (last || durationMs >= INTERVAL_MS)) {
       stretch.enteredMs = after.startedMs;

@@ -96,6 +96,13 @@ describe('without marking', () => {
     );
   });
 
+  test('no interval is empty of time, wherever the end falls', () => {
+    for (let ms = 1000; ms < 2200; ms += 10) {
+      const { intervals } = new World({ intervalMs: 10 }).begin().run(ms).end();
+      expect(Math.min(...intervals.map(({ durationMs }) => durationMs))).toBeGreaterThan(0);
+    }
+  });
+
   test('a flow that never pauses shows its loss, less one fixed margin', () => {
     const world = new World({ loss: 0.1, delayMs: 20 });
     world.flowing = true;
