@@ -24,7 +24,8 @@ function whyBlocked({ mode, direct, returnAddress, returnLabels, returnSegments 
     returnSegments && 'Its policy may forbid the return segments: add them to its --allow-return.',
     returnLabels &&
       'Its policy may forbid the return labels: add them to its --allow-return-labels, and give it an --mpls-interface.',
-    direct && 'It may have no matching flow: give it the same --flow and --mark-bit, with local and remote swapped.',
+    direct &&
+      'It may have no matching flow: give it the same --flow and --mark-bit, with local and remote swapped. If our address is outside its remote, add peer=ADDR to its flow.',
     mode === 'loopback' && 'A responder on the portable engine cannot loop queries back: use the kernel engine there.',
     mode === 'one-way' &&
       !returnAddress &&
@@ -44,9 +45,13 @@ function adviceFor(code: number, attempt: Attempt): string {
     case ResponseCode.UnsupportedMandatoryTlvObject:
       return attempt.signed ? 'It has no keys: give it the same --key-file.' : 'Try without --block or a return path.';
     case ResponseCode.ResourceTemporarilyUnavailable:
-      return 'Its session table is full: try later, use --measure delay, or raise its --max-sessions.';
+      return attempt.direct
+        ? 'Another querier is marking that flow, or the responder cannot read its nftables counters in time: see its log.'
+        : 'Its session table is full: try later, use --measure delay, or raise its --max-sessions.';
     default:
-      return "The responder's log may say more.";
+      return attempt.direct && code === ResponseCode.UnsupportedDataFormat
+        ? 'Its flow is an interface or a label, which it counts in packets only: leave out --unit.'
+        : "The responder's log may say more.";
   }
 }
 
