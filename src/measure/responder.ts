@@ -2,9 +2,9 @@ import { Address } from '../wire/address.js';
 import { CHANNELS, type ChannelName } from '../wire/channel.js';
 import { checkMessage } from '../wire/check.js';
 import { isErrorCode, QueryCode, ResponseCode } from '../wire/codes.js';
-import { At, DataFlag, Flag } from '../wire/layout.js';
+import { At, DataFlag, Flag, FormatField, readFormat } from '../wire/layout.js';
 import { type Packet, UNKNOWN } from '../wire/packet.js';
-import type { Instant } from '../wire/timestamp.js';
+import { type Instant, TimestampFormat } from '../wire/timestamp.js';
 import { readTlvAddress, TlvIndex } from '../wire/tlv.js';
 import { SourceAccess } from './access.js';
 import type { HostView } from './host-view.js';
@@ -46,6 +46,15 @@ interface Rules {
   minIntervalMs: number;
   keyring: Keyring | undefined;
   nodeAddress: Address | undefined;
+}
+
+/**
+ * A STAMP or TWAMP packet reads as a DM query when its sequence number happens to be a good Message Length. It then
+ * lacks the T flag that RFC 6374 section 4.3.1 demands, and its seconds make a timestamp format that does not exist.
+ */
+function isForeign({ view, start, channel }: Packet): boolean {
+  if (channel.loss || (view.getUint8(start + At.Flags) & Flag.TrafficClass) !== 0) return false;
+  return readFormat(view, start, channel, FormatField.Querier) > TimestampFormat.Ptp;
 }
 
 export class Responder {
@@ -178,8 +187,10 @@ export class Responder {
     return 'respond';
   }
 
-  private objection({ view }: Packet): number | undefined {
+  private objection(packet: Packet): number | undefined {
     const { tlvs, rules } = this;
+    const { view } = packet;
+    if (isForeign(packet)) return ResponseCode.InvalidMessage;
     if (tlvs.unknownMandatory || (tlvs.authentication && !rules.keyring))
       return ResponseCode.UnsupportedMandatoryTlvObject;
     if (tlvs.destination && !this.isOurs(readTlvAddress(view, tlvs.destination, this.identity))) {
