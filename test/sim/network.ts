@@ -79,9 +79,10 @@ export function simulate(schedule: Schedule, watch: (tally: Tally) => void = () 
   let [life, downUntilMs] = [0, 0];
   let querier = new BareQuerier(plan, path);
   let firstOfSession = 0;
-  /** Whether a restarted responder had counted past its old total by the time that the querier heard from it. */
+  /** Whether a restarted responder had counted past the total known to the querier before it was heard from. */
   let hiddenRestart = false;
   const latest: { life: number; count: number }[] = [];
+  const heardAtSending: (typeof latest)[] = [];
   const { channel, intervalMs, timeoutMs } = querier.plan;
 
   function endSession(): void {
@@ -107,7 +108,7 @@ export function simulate(schedule: Schedule, watch: (tally: Tally) => void = () 
         probe.answer ??= { forwardMs, reverseMs, offsetMs };
         if (agenda.nowMs - probe.sentAtMs <= timeoutMs) {
           const known = latest[colour];
-          hiddenRestart ||= known !== undefined && reading.life > known.life && reading.count > known.count;
+          hiddenRestart ||= reading.life > known?.life && reading.count > (heardAtSending[index][colour]?.count ?? -1);
           latest[colour] = reading;
         }
         querier.take(response, read('querier'));
@@ -118,11 +119,13 @@ export function simulate(schedule: Schedule, watch: (tally: Tally) => void = () 
   function send(index: number): void {
     if (schedule.querierRestarts?.includes(index)) {
       endSession();
+      latest.length = 0;
       querier = new BareQuerier({ ...plan, sessionId: 100 + index }, path);
       firstOfSession = index;
     }
     const [session, query] = [querier, querier.query(read('querier'))];
     probes.push({ sentAtMs: agenda.nowMs });
+    heardAtSending.push([...latest]);
     for (const delayMs of forward(index, agenda.nowMs))
       agenda.at(agenda.nowMs + delayMs, () => arrive(index, query, session));
     agenda.at(agenda.nowMs + timeoutMs, () => querier.expire(agenda.nowMs));
