@@ -3,7 +3,9 @@ import { messageOf } from '../errors.js';
 import type { DropReason, ResponderCounts } from '../measure/responder-counts.js';
 import { Responder } from '../measure/responder.js';
 import type { ReturnRoute, RouteSupport } from '../measure/return-route.js';
-import type { Socket, SocketHandler } from '../net/engine.js';
+import { needKernel } from '../net/open-engine.js';
+import type { Crew } from './workers/crew.js';
+import type { Socket, SocketHandler, UdpOptions } from '../net/engine.js';
 import { describeErrno } from '../errno.js';
 import type { Answering } from '../net/encap/answering.js';
 import type { LabelListeners } from '../net/encap/label-listeners.js';
@@ -26,6 +28,13 @@ const NOTEWORTHY: Partial<Record<DropReason, string>> = {
 };
 const COMPLAINT_INTERVAL_MS = 1000;
 
+type Role = NonNullable<UdpOptions['shared']>['role'];
+
+/** Each thread has its part of the session table. */
+function shareOf(settings: ResponderSettings): ResponderSettings {
+  return { ...settings, maxSessions: Math.ceil(settings.maxSessions / settings.workers) };
+}
+
 /** The responder with its sockets. */
 export class ResponderService implements RouteSupport, Answering {
   readonly responder: Responder;
@@ -33,6 +42,7 @@ export class ResponderService implements RouteSupport, Answering {
   private readonly listeners: (UdpListener | undefined)[] = [];
   /** The segment-routed parts, loaded only where the settings call for them. */
   private labels: LabelListeners | undefined;
+  private crew: Crew | undefined;
   private stopChore = (): void => {};
   private quietUntilMs = 0;
   private syncing = false;
@@ -40,16 +50,17 @@ export class ResponderService implements RouteSupport, Answering {
   private constructor(
     private readonly host: Host,
     private settings: ResponderSettings,
+    private readonly role: Role,
   ) {
-    this.responder = new Responder(settings, host.addresses, this);
+    this.responder = new Responder(shareOf(settings), host.addresses, this);
   }
 
-  static async open(host: Host, settings: ResponderSettings): Promise<ResponderService> {
-    const service = new ResponderService(host, settings);
+  static async open(host: Host, settings: ResponderSettings, role: Role = 'opens'): Promise<ResponderService> {
+    const service = new ResponderService(host, settings, role);
     try {
       await service.listen();
     } catch (error) {
-      service.close();
+      await service.close();
       throw error;
     }
     return service;
@@ -59,6 +70,7 @@ export class ResponderService implements RouteSupport, Answering {
   suits(settings: ResponderSettings): boolean {
     const sockets = (s: ResponderSettings): string =>
       JSON.stringify([
+        s.workers,
         s.listen,
         s.port,
         s.channels,
@@ -74,7 +86,8 @@ export class ResponderService implements RouteSupport, Answering {
   async configure(settings: ResponderSettings): Promise<void> {
     await trafficHooks.responderConfigured(this.host, this.responder, settings);
     this.settings = settings;
-    this.responder.configure(settings);
+    this.responder.configure(shareOf(settings));
+    await this.crew?.configure(settings);
   }
 
   counts(): ResponderCounts {
@@ -84,14 +97,15 @@ export class ResponderService implements RouteSupport, Answering {
       this.labels?.drops() ?? 0,
     );
     counts.dropped.queue_overflow = Math.max(counts.dropped.queue_overflow, overflows);
-    return counts;
+    return this.crew?.withTheirs(counts) ?? counts;
   }
 
-  close(): void {
+  async close(): Promise<void> {
     this.stopChore();
     trafficHooks.responderClosed(this.host, this.responder);
     for (const listener of this.listeners) listener?.close();
     this.labels?.close();
+    await this.crew?.close();
   }
 
   canFollow(packet: Packet, route: ReturnRoute): boolean {
@@ -103,10 +117,12 @@ export class ResponderService implements RouteSupport, Answering {
 
   private async listen(): Promise<void> {
     const { host, settings } = this;
+    const shared = settings.workers > 1 ? { role: this.role, threads: settings.workers } : undefined;
+    if (shared) needKernel(host.engine, 'more than one worker');
     // First, or a direct query that arrived in between would be refused, and its session ended.
     await trafficHooks.responderConfigured(host, this.responder, settings);
     for (const channel of new Set(settings.channels.map(channelNamed))) {
-      const options = { port: settings.port + channel.index };
+      const options = { port: settings.port + channel.index, shared };
       const listener = new UdpListener(host.engine, host.addresses, settings.listen, options, (socket) =>
         this.handler(channel, socket),
       );
@@ -117,6 +133,10 @@ export class ResponderService implements RouteSupport, Answering {
       const { LabelListeners } = await import('../net/encap/label-listeners.js');
       this.labels = new LabelListeners(host.network, settings, this, host.log);
       await this.labels.open();
+    }
+    if (shared?.role === 'opens') {
+      this.crew = new (await import('./workers/crew.js')).Crew(host, settings);
+      await this.crew.start();
     }
     this.stopChore = host.everySecond((now) => this.keepHouse(now));
   }

@@ -39,3 +39,13 @@ export function newResponderCounts(): ResponderCounts {
   const responses = new Array<number>(0x20).fill(0);
   return { queries: CHANNELS.map(() => 0), responses, looped: 0, dropped: zeroCounts(DROP_REASONS), sessions: 0 };
 }
+
+/** Adds `more` to `total`, and returns that. */
+export function addCounts(total: ResponderCounts, more: ResponderCounts): ResponderCounts {
+  more.queries.forEach((count, channel) => (total.queries[channel] += count));
+  more.responses.forEach((count, code) => (total.responses[code] += count));
+  for (const reason of DROP_REASONS) total.dropped[reason] += more.dropped[reason];
+  total.looped += more.looped;
+  total.sessions += more.sessions;
+  return total;
+}

@@ -34,6 +34,8 @@ export interface UdpOptions {
   interface?: string;
   /** A querier's socket wants to know when packets leave, and why they bounce. */
   querier?: boolean;
+  /** Several threads share the port. One opens it, which fails if it is in use, and then the others join. */
+  shared?: { role: 'opens' | 'joins'; threads: number };
   /** The one peer. The portable engine connects to it, since it has no other way to see ICMP errors. */
   peer?: { address: Address; port: number };
 }

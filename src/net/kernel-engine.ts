@@ -6,8 +6,10 @@ import type { Engine, SocketHandler, Timer, UdpOptions } from './engine.js';
 import { KernelLoop } from './kernel-loop.js';
 import { KernelSocket } from './kernel-socket.js';
 import { type Addon, BATCH } from './native/addon.js';
+import { bySourceAddress } from './native/bpf.js';
 import { Descriptor } from './native/descriptor.js';
 import {
+  Filter,
   ipFamily,
   ipSockaddr,
   MTU_DISCOVER_DO,
@@ -115,7 +117,7 @@ export class KernelEngine implements Engine {
   }
 
   private openUdp(options: UdpOptions, handler: SocketHandler): KernelSocket {
-    const { family, querier } = options;
+    const { family, querier, shared } = options;
     const descriptor = new Descriptor(this.addon, ipFamily(family), SocketType.Datagram);
     return descriptor.setUp(() => {
       for (const [option, value] of [...IP_OPTIONS[family], ...(querier ? QUERIER_OPTIONS[family] : [])])
@@ -123,7 +125,10 @@ export class KernelEngine implements Engine {
       enableTimestamps(descriptor, querier);
       descriptor.enlargeQueues(QUEUE_BYTES);
       if (options.interface) descriptor.set(Option.BindToDevice, Buffer.from(options.interface));
+      if (shared?.role === 'joins') descriptor.set(Option.ReusePort, 1);
       descriptor.bind(ipSockaddr(family, options.address, options.port ?? 0, options.link ?? 0));
+      if (shared?.role === 'opens') descriptor.set(Option.ReusePort, 1);
+      else if (shared) descriptor.attachFilter(Filter.AttachReusePort, bySourceAddress(family, shared.threads));
       return new KernelSocket(this.loop, this.clock, descriptor, descriptor.localName().port, handler);
     });
   }

@@ -1,7 +1,7 @@
 export interface Service<Settings> {
   suits(settings: Settings): boolean;
   configure(settings: Settings): void | Promise<void>;
-  close(): void;
+  close(): void | Promise<void>;
 }
 
 /** A responder or a collector that may be off, and that keeps its sockets across a reload where it can. */
@@ -16,7 +16,7 @@ export class ServiceSlot<Settings, S extends Service<Settings>> {
     if (settings && this.service?.suits(settings)) {
       await this.service.configure(settings);
     } else {
-      this.service?.close();
+      await this.service?.close();
       this.service = undefined;
       this.service = settings && (await this.open(settings));
     }

@@ -31,7 +31,7 @@ export async function runRespond(flags: RespondFlags, { logger: { log } }: Termi
     const sum = (counts: number[]): number => counts.reduce((a, b) => a + b);
     log('info', 'responder stopped', { queries: sum(queries), dropped: sum(Object.values(dropped)) });
   } finally {
-    opened?.close();
+    await opened?.close();
     await host.close();
   }
   return Exit.Done;

@@ -2,7 +2,7 @@
 import { IP_HEADER_BYTES, UDP_PROTOCOL } from '../../wire/ip-udp.js';
 import { BOTTOM_OF_STACK, GAL, LABEL_BYTES } from '../../wire/mpls.js';
 
-export const Op = {
+const Op = {
   LoadWord: 0x20,
   LoadByte: 0x30,
   LoadHalfAtX: 0x48,
@@ -11,6 +11,7 @@ export const Op = {
   SetX: 0x01,
   Add: 0x04,
   AddX: 0x0c,
+  Multiply: 0x24,
   And: 0x54,
   Modulo: 0x94,
   ShiftLeft: 0x64,
@@ -29,7 +30,7 @@ export const Op = {
 /** An instruction, or the name of the place before the next one. A jump names its targets, or counts what it skips. */
 type Line = [op: number, operand?: number | string, ifTrue?: number | string, ifFalse?: number | string] | string;
 
-export function assemble(lines: Line[]): Buffer {
+function assemble(lines: Line[]): Buffer {
   const instructions: Exclude<Line, string>[] = [];
   const places = new Map<string, number>();
   for (const line of lines) {
@@ -49,7 +50,7 @@ export function assemble(lines: Line[]): Buffer {
 }
 
 /** How many labels may be left on a frame when it reaches us. */
-export const MAX_RECEIVED_LABELS = 68;
+const MAX_RECEIVED_LABELS = 68;
 const WHOLE_PACKET = 0x40000;
 
 export interface FrameInterest {
@@ -110,4 +111,24 @@ export function labelledFrameFilter({ gach, ports }: FrameInterest): Buffer {
 /** IPv4 to 127/8: a query that lost its last label one hop before us, and that the kernel would throw away. */
 export function loopbackDestinationFilter(ports: NonNullable<FrameInterest['ports']>): Buffer {
   return assemble([[Op.LoadByte, 16], [Op.IfEqual, 127, 0, 'reject'], [Op.SetX, 0], ...matchPorts(ports), ...VERDICTS]);
+}
+
+/** Where offsets count from the IP header, for a program that is run on the UDP payload. */
+const NETWORK_HEADER = -0x100000;
+
+/** Chooses one of `sockets` by the source address alone. The kernel's own choice would use the port too. */
+export function bySourceAddress(family: 4 | 6, sockets: number): Buffer {
+  const words = (family === 4 ? [12] : [8, 12, 16, 20]).flatMap((offset): Line[] => [
+    [Op.LoadWord, NETWORK_HEADER + offset],
+    [Op.AddX],
+    [Op.CopyToX],
+  ]);
+  return assemble([
+    [Op.SetX, 0],
+    ...words,
+    [Op.Multiply, 0x9e3779b1],
+    [Op.ShiftRight, 16],
+    [Op.Modulo, sockets],
+    [Op.ReturnA],
+  ]);
 }
