@@ -1,0 +1,98 @@
+// How much one core answers, beside a bare C echo, and what the packet path allocates.
+import { join } from 'node:path';
+import type { Child } from '../test/support/child.js';
+import { B } from '../test/support/topology.js';
+import {
+  agentConfig,
+  compile,
+  packetsSent,
+  percentile,
+  RESPOND,
+  type Rig,
+  type Row,
+  sleep,
+  startAgent,
+  us,
+} from './support.js';
+
+const ECHO_PORT = 7000;
+const PORTS = { dm: 6374, combined: 6376 };
+const SECONDS = 2;
+const ROUNDS = 5;
+const METER = { NODE_OPTIONS: `--import ${join(import.meta.dirname, 'garbage-meter.js')}` };
+
+async function loadGenerator({ lab, a }: Rig) {
+  const binary = await compile(lab, 'load');
+  return async (port: number, kind: string, rate = 0, env = {}) =>
+    JSON.parse(await a.exec(['taskset', '-c', 1, binary, B[4], port, kind, SECONDS, rate], { env }));
+}
+
+export async function throughput(rig: Rig): Promise<Row[]> {
+  const load = await loadGenerator(rig);
+  const oneCore = { wrapper: 'taskset -c 0' };
+  await rig.b.start([await compile(rig.lab, 'echo'), ECHO_PORT], oneCore).waitFor(/ready/);
+  await rig.b.serve(RESPOND, oneCore);
+  const perSecond = (count: number) => `${Math.round(count / 1000)} k/s`;
+  const rows: Row[] = [];
+  for (const [kind, port] of Object.entries(PORTS)) {
+    await load(port, kind);
+    const rates: Record<string, number[]> = { ours: [], echo: [] };
+    for (let round = 0; round < ROUNDS; round++) {
+      rates.echo.push((await load(ECHO_PORT, kind)).answered / SECONDS);
+      rates.ours.push((await load(port, kind)).answered / SECONDS);
+    }
+    const [ours, echo] = [percentile(rates.ours, 0.5), percentile(rates.echo, 0.5)];
+    const half = await load(port, kind, ours / 2, { STAMPS: '1' });
+    const full = await load(port, kind, 0, { STAMPS: '1' });
+    const ages = ({ ageP50Ns, ageP99Ns }) => `${us(ageP50Ns)}, p99 ${us(ageP99Ns)}`;
+    rows.push(
+      {
+        what: `Answers on one core, ${kind}`,
+        ours: perSecond(ours),
+        peer: `C echo ${perSecond(echo)}`,
+        ratio: (ours / echo).toFixed(2),
+        target: '0.70',
+        met: ours >= 0.7 * echo,
+      },
+      {
+        what: `Drops at half that rate, ${kind}`,
+        ours: `${half.sent - half.answered} of ${half.sent}`,
+        target: 'none',
+        met: half.sent === half.answered,
+      },
+      { what: `T3 to arrival at half that rate, ${kind}`, ours: ages(half) },
+      { what: `T3 to arrival at the full rate, ${kind}`, ours: ages(full) },
+    );
+  }
+  return rows;
+}
+
+async function allocatedDuring(child: Child, work: () => Promise<number>): Promise<number> {
+  child.signal('SIGUSR2');
+  const packets = await work();
+  child.signal('SIGUSR2');
+  return Number((await child.waitFor(/allocated (\d+)\n/))[1]) / packets;
+}
+
+export async function garbage(rig: Rig): Promise<Row[]> {
+  const load = await loadGenerator(rig);
+  const responder = await rig.b.serve(RESPOND, { env: METER });
+  const answer = async () => (await load(PORTS.combined, 'combined', 100_000)).answered;
+  await answer();
+  const answering = await allocatedDuring(responder, answer);
+
+  const { agent } = await startAgent(rig, agentConfig(10_000), METER);
+  await sleep(10_000);
+  const probing = await allocatedDuring(agent, async () => {
+    const before = await packetsSent(rig);
+    await sleep(10_000);
+    // A query and its response.
+    return 2 * ((await packetsSent(rig)) - before);
+  });
+  return Object.entries({ responder: answering, 'querier at 10,000 sessions': probing }).map(([name, bytes]) => ({
+    what: `Garbage a packet, ${name}`,
+    ours: `${bytes.toFixed(1)} B`,
+    target: 'under 16 B',
+    met: bytes < 16,
+  }));
+}
