@@ -166,9 +166,9 @@ export async function respond({ log = silentLog, ...options }: RespondOptions = 
         dropped: { ...dropped },
       };
     },
-    close() {
-      service.close();
-      return host.close();
+    async close() {
+      await service.close();
+      await host.close();
     },
   };
 }
