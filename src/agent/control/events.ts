@@ -9,9 +9,9 @@ import { formatMetric } from '../../report/status-te.js';
 
 const EVENTS_KEPT = 100;
 
-/** Routine events are left out of the list of recent ones, where they would push out the rest. */
+/** Routine events, and those that repeat another, are left out of the list of recent ones, where they would push out the rest. */
 function isRoutine(event: EventDetail): boolean {
-  if (event.type === 'advertised') return event.reason === 'periodic' || event.reason.startsWith('anomaly');
+  if (event.type === 'advertised') return !['change', 'upper_bound', 'lower_bound'].includes(event.reason);
   return event.type === 'liveness' && event.previous === 'starting' && event.state === 'up';
 }
 

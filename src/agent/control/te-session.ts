@@ -4,15 +4,10 @@ import { teInterfaceOf } from '../../config/te-conflicts.js';
 import type { SessionTe } from '../../config/te.js';
 import type { Component } from '../../measure/reporting/bandwidth.js';
 import { type EventDetail, metricValue } from '../../measure/reporting/event.js';
-import {
-  type Advertisement,
-  type LinkSettings,
-  type LinkSources,
-  TeLink,
-  type TeMetric,
-} from '../../measure/reporting/link.js';
+import { type Advertisement, type LinkSettings, TeLink, type TeMetric } from '../../measure/reporting/link.js';
 import type { ReportingPolicy } from '../../measure/reporting/policy.js';
 import { TeCost } from '../../measure/reporting/te-cost.js';
+import type { Passage } from '../../measure/traffic/book.js';
 import { readLinkCounters } from '../../net/link-counters.js';
 import { linkParamsOf, type Param } from '../../report/frr/link-params.js';
 import type { FrrLink } from '../../report/frr/output.js';
@@ -24,7 +19,7 @@ import type { Session } from './session.js';
 
 export interface TeContext {
   sessionNamed(name: string): Session | undefined;
-  trafficOf(session: Session): ReturnType<NonNullable<LinkSources['traffic']>>;
+  trafficOf(session: Session): Passage | undefined;
   emit(session: SessionConfig, event: EventDetail): void;
 }
 

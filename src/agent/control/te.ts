@@ -9,13 +9,16 @@ import { labelled, type MetricPage } from '../../report/process-metrics.js';
 import type { Snapshot } from '../../report/series.js';
 import type { FrrStatus, TeStatus } from '../../report/status-te.js';
 import { teSnapshot } from '../../report/te-series.js';
+import type { PacketCounts } from '../threads.js';
 import { Events } from './events.js';
 import type { Feature, FeatureContext } from './feature.js';
 import type { Session, TrackedPath } from './session.js';
 import { type TeContext, TeSession } from './te-session.js';
+import { trafficOf } from './traffic.js';
 
 const FRR_CLOSE_MS = 5000;
 const EVENTS_CLOSE_MS = 2000;
+const TRAFFIC_POLL_MS = 500;
 
 /** TE link metrics, their way into FRR, and the events of those and of liveness. */
 class TeFeature implements Feature {
@@ -26,6 +29,9 @@ class TeFeature implements Feature {
   private frr: FrrOutput | undefined;
   /** An output that a reload has turned off, while it withdraws. */
   private frrClosing: Promise<void> | undefined;
+  /** The packet thread's latest counts, fetched only while a link counts real traffic. */
+  private counts: PacketCounts | undefined;
+  private trafficTimer: NodeJS.Timeout | undefined;
   private readonly pending = { links: false, frr: false };
   /** Links wait for the first configuration, so that their first events have somewhere to go. */
   private running = false;
@@ -35,7 +41,10 @@ class TeFeature implements Feature {
     this.events = new Events(context.log);
     this.linkContext = {
       sessionNamed: (name) => context.sessions.get(name),
-      trafficOf: () => undefined,
+      trafficOf: (session) => {
+        const totals = this.counts && trafficOf(session, this.counts);
+        return (totals?.packets ?? totals?.octets)?.forward;
+      },
       emit: (session, event) => {
         this.events.emit(session, event);
         this.soon('frr', () => this.updateFrr());
@@ -129,6 +138,7 @@ class TeFeature implements Feature {
 
   async stop(): Promise<void> {
     this.stopped = true;
+    clearInterval(this.trafficTimer);
     for (const link of this.links.values()) link.end();
     this.links.clear();
     await Promise.all([this.closeFrr(), this.events.close(EVENTS_CLOSE_MS)]);
@@ -162,7 +172,18 @@ class TeFeature implements Feature {
       link.configure(session.config.te);
       this.links.set(session, link);
     }
+    this.followTraffic();
     this.updateFrr();
+  }
+
+  private followTraffic(): void {
+    const fetch = async (): Promise<void> => void (this.counts = await this.context.packets.counts());
+    if ([...this.links.keys()].some(({ config }) => config.settings.flow)) {
+      this.trafficTimer ??= setInterval(() => void fetch().catch(() => {}), TRAFFIC_POLL_MS);
+    } else {
+      clearInterval(this.trafficTimer);
+      this.trafficTimer = this.counts = undefined;
+    }
   }
 
   private updateFrr(): void {

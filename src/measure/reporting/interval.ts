@@ -28,6 +28,9 @@ export class IntervalDelay {
 
 type Placed = Pick<Tally, 'timedOut' | 'lostForward' | 'lostReverse' | 'lostUnknown'>;
 
+const placedOf = (tally: Placed): number => tally.lostForward + tally.lostReverse + tally.lostUnknown;
+const waitingOf = (tally: Placed): number => tally.timedOut - placedOf(tally);
+
 /** The probes that settled in one measurement interval. Make a new one for each. */
 export class Interval implements Record<DelayKind, IntervalDelay> {
   readonly twoWayNs = new IntervalDelay();
@@ -36,9 +39,10 @@ export class Interval implements Record<DelayKind, IntervalDelay> {
   readonly reverseNs = new IntervalDelay();
   answered = 0;
   timedOut = 0;
+  carriesLoss = false;
   private weightMs = 0;
   private lostMs = 0;
-  private readonly before: Placed;
+  private before: Placed;
 
   /** `tally` is the path's totals as the interval begins. Only `forwardLossRatio` needs it. */
   constructor(tally?: Placed) {
@@ -64,15 +68,27 @@ export class Interval implements Record<DelayKind, IntervalDelay> {
     return this.lostMs / this.weightMs;
   }
 
+  /** The counters place a loss up to a timeout later, and in an outage not until it ends. */
+  isLossUndecided(tally: Placed): boolean {
+    return this.answered > 0 && this.timedOut > 0 && waitingOf(tally) > placedOf(tally) - placedOf(this.before);
+  }
+
+  /** Takes over the loss of the interval before, which was undecided. */
+  carryLoss(earlier: Interval): void {
+    this.weightMs += earlier.weightMs;
+    this.lostMs += earlier.lostMs;
+    this.before = earlier.before;
+    this.carriesLoss = true;
+  }
+
   /**
    * Loss less the share that the counters have placed on the way back, given the path's totals now. So it is an upper
    * bound where they could not tell. NaN if nothing was answered, since silence says nothing of one direction.
    */
   forwardLossRatio(tally: Placed): number {
     if (this.answered === 0) return NaN;
-    const { lostForward, lostReverse, lostUnknown } = this.before;
-    const toPlace = tally.timedOut - (lostForward + lostReverse + lostUnknown);
-    const reverseShare = toPlace > 0 ? (tally.lostReverse - lostReverse) / toPlace : 0;
+    const judged = placedOf(tally) - placedOf(this.before) + (this.isLossUndecided(tally) ? waitingOf(tally) : 0);
+    const reverseShare = judged > 0 ? (tally.lostReverse - this.before.lostReverse) / judged : 0;
     return this.lossRatio * (1 - Math.min(1, Math.max(0, reverseShare)));
   }
 }

@@ -1,6 +1,7 @@
 import type { LinkMetrics } from '../../wire/te-sub-tlvs.js';
 import type { Outcome } from '../outcome.js';
 import type { Tally } from '../tally.js';
+import type { Passage } from '../traffic/book.js';
 import { BandwidthMeter, type Component } from './bandwidth.js';
 import { Interval } from './interval.js';
 import { type PolicySettings, type Reading, type Report, ReportingPolicy } from './policy.js';
@@ -27,7 +28,7 @@ export interface LinkSettings {
 export interface LinkSources {
   tally(): Tally;
   /** The forward totals of real traffic, where the session counts it. They take the place of the probes' loss. */
-  traffic?: () => { sent: number; lost: number } | undefined;
+  traffic(): Passage | undefined;
   components: readonly Component[];
 }
 
@@ -41,7 +42,7 @@ interface Period {
   endMs: number;
   metrics: TeMetric[];
   probes: Interval;
-  traffic: { sent: number; lost: number };
+  traffic: Passage | undefined;
   meter: BandwidthMeter | undefined;
 }
 
@@ -138,8 +139,8 @@ export class TeLink {
   }
 
   private emptyCounts(): Pick<Period, 'probes' | 'traffic'> {
-    const { sent = 0, lost = 0 } = this.sources.traffic?.() ?? {};
-    return { probes: new Interval(this.sources.tally()), traffic: { sent, lost } };
+    const traffic = this.sources.traffic();
+    return { probes: new Interval(this.sources.tally()), traffic: traffic && { ...traffic } };
   }
 
   private close(period: Period, nowMs: number): void {
@@ -150,14 +151,20 @@ export class TeLink {
     if (stalled) this.heardAtMs = nowMs;
     // A short interval can fall between two probes, which says nothing of the link.
     const betweenProbes = probes.answered + probes.timedOut === 0 && nowMs - this.heardAtMs < this.settings.silenceMs;
-    const readings = this.readingsOf(period, nowMs);
-    for (const metric of period.metrics)
-      if (isBandwidth(metric) || !betweenProbes) this.policies.get(metric)?.measure(readings[metric], endMs);
+    // Loss whose direction is still open waits one interval, so that lost responses do not pass for lost queries.
+    const trafficLoss = this.trafficLossRatio(period);
+    const lossWaits = trafficLoss === undefined && !probes.carriesLoss && probes.isLossUndecided(this.sources.tally());
+    const readings = this.readingsOf(period, trafficLoss ?? probes.forwardLossRatio(this.sources.tally()), nowMs);
+    for (const metric of period.metrics) {
+      const waits = !isBandwidth(metric) && (betweenProbes || (metric === 'loss' && lossWaits));
+      if (!waits) this.policies.get(metric)?.measure(readings[metric], endMs);
+    }
     period.endMs = endMs + lengthMs;
     if (!betweenProbes) Object.assign(period, this.emptyCounts());
+    if (lossWaits) period.probes.carryLoss(probes);
   }
 
-  private readingsOf(period: Period, nowMs: number): Record<TeMetric, Reading> {
+  private readingsOf(period: Period, lossRatio: number, nowMs: number): Record<TeMetric, Reading> {
     const { delayFrom } = this.settings;
     const { min, mean, max, variation } = period.probes[delayFrom];
     // A negative one-way delay proves that the clocks are not as good as declared.
@@ -167,17 +174,16 @@ export class TeLink {
       delay: [mean / nsPerUs],
       min_max_delay: [min / nsPerUs, max / nsPerUs],
       delay_variation: [variation / nsPerUs],
-      loss: [100 * this.lossRatioOf(period)],
+      loss: [100 * lossRatio],
       residual_bandwidth: [residual],
       available_bandwidth: [available],
       utilized_bandwidth: [utilized],
     };
   }
 
-  private lossRatioOf({ probes, traffic: before }: Period): number {
-    const traffic = this.sources.traffic?.();
-    if (traffic && traffic.sent > before.sent)
-      return Math.min(1, Math.max(0, traffic.lost - before.lost) / (traffic.sent - before.sent));
-    return probes.forwardLossRatio(this.sources.tally());
+  private trafficLossRatio({ traffic: before }: Period): number | undefined {
+    const now = this.sources.traffic();
+    if (!now || !before || now.sent <= before.sent) return undefined;
+    return Math.min(1, Math.max(0, now.lost - before.lost) / (now.sent - before.sent));
   }
 }
