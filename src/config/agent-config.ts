@@ -29,6 +29,7 @@ import {
 } from './schema.js';
 import { anything, commonShape, moduleSchema, type SessionConfig, sessionSchema } from './session.js';
 import { fingerprintOf, matchingFiles, readTargetList } from './target-list.js';
+import { checkTe } from './te-conflicts.js';
 import { teShape } from './te.js';
 import { duration, integer, list, listenEndpoint, prefix, text } from './values.js';
 import { isMapping, type KeyPath, MAX_FILE_BYTES, Problems, YamlFile } from './yaml-file.js';
@@ -112,6 +113,7 @@ class SessionReader {
   readonly sessions = new Map<string, SessionConfig>();
   readonly patterns: string[] = [];
   private readonly defaults: unknown;
+  private readonly placesWithTe = new Map<string, KeyPath>();
   private paths = 0;
 
   constructor(
@@ -154,8 +156,16 @@ class SessionReader {
     }
   }
 
+  /** The faults that span several keys or sessions. */
+  checkTe(hasFrr: boolean): void {
+    checkTe([...this.sessions.values()], hasFrr, (name, path, message) =>
+      this.complainAt(this.placesWithTe.get(name) ?? [])(path, message),
+    );
+  }
+
   private add(session: SessionConfig, at: KeyPath): void {
     this.sessions.set(session.name, session);
+    if (session.te) this.placesWithTe.set(session.name, at);
     const before = this.paths;
     this.paths += pathCount(session);
     if (before <= MAX_PATHS && this.paths > MAX_PATHS)
@@ -226,6 +236,7 @@ export function parseConfig(path: string, source: string): AgentConfig {
       ),
     );
   }
+  reader.checkTe(top?.frr !== undefined);
   problems.raise();
 
   const parsed = { ...(top as z.output<typeof topSchema>), defaults: undefined, target_lists: undefined };

@@ -100,6 +100,8 @@ export const sessionSchema: Schema<SessionConfig> = convert(
       settings: { ...settings, ...settingsOf(routeOptions, list) },
     }));
     const routes: Route[] = listed.length > 0 ? listed : [{ settings }];
+    if (settings.flow && lists.length > 1)
+      refuse('flow', 'counts one path, so give each segment list a session of its own');
     routes.forEach((route, index) => {
       if (routes.findIndex(({ name }) => name === route.name) < index)
         refuse(['segment_lists', index, 'name'], 'another segment list has this name');
