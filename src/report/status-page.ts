@@ -1,3 +1,35 @@
-import type { Route } from './http.js';
+// The status page: the files of web/ as one document. It holds no data, so it needs no token; the API does.
+import { createHash } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import type { Reply, Route } from './http.js';
 
-export const statusPageRoutes: Record<string, Route> = {};
+const read = (name: string): string => readFileSync(new URL(`../../web/${name}`, import.meta.url), 'utf8');
+const hashOf = (text: string): string => `'sha256-${createHash('sha256').update(text).digest('base64')}'`;
+
+function buildPage(): Reply {
+  const [style, script] = [read('status.css'), read('status.js')];
+  const policy = [
+    "default-src 'none'",
+    `style-src ${hashOf(style)}`,
+    `script-src ${hashOf(script)}`,
+    "connect-src 'self'",
+    'img-src data:',
+    "base-uri 'none'",
+    "form-action 'none'",
+    "frame-ancestors 'none'",
+    "require-trusted-types-for 'script'",
+  ];
+  return {
+    type: 'text/html; charset=utf-8',
+    headers: { 'content-security-policy': policy.join('; '), 'referrer-policy': 'no-referrer' },
+    body: read('status.html')
+      .replace('<!-- style -->', () => `<style>${style}</style>`)
+      .replace('<!-- script -->', () => `<script type="module">${script}</script>`),
+  };
+}
+
+let page: Reply | undefined;
+
+export const statusPageRoutes: Record<string, Route> = {
+  '/': { method: 'GET', open: true, handle: () => (page ??= buildPage()) },
+};
