@@ -4,6 +4,7 @@ import { createHash } from 'node:crypto';
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { compileAddon } from './compile-addon.js';
+import { buildRawSocket } from './raw-socket.js';
 
 process.chdir(join(import.meta.dirname, '..'));
 
@@ -36,13 +37,21 @@ const sources = readdirSync('src', { recursive: true })
 once('node_modules/.setup', ['package-lock.json'], () => {
   // npm has just installed everything if it called us as `prepare`, except during a global install from git.
   if (process.env.npm_lifecycle_event === 'prepare' && existsSync('node_modules/typescript')) return true;
-  const flags = ['--ignore-scripts', '--include=dev', '--global=false', '--dry-run=false', '--no-audit', '--no-fund'];
+  const flags = [
+    '--ignore-scripts',
+    '--include=dev',
+    '--global=false',
+    '--dry-run=false',
+    '--prefer-offline',
+    '--no-audit',
+    '--no-fund',
+  ];
   return run('npm', ['ci', '--prefix', process.cwd(), ...flags]) || fail('npm ci failed');
 });
 
 once('dist/.compiled', ['tsconfig.json', ...sources.filter((file) => file.endsWith('.ts'))], () => {
   const outputs = existsSync('dist') ? readdirSync('dist') : [];
-  for (const name of outputs) if (name !== 'native') rmSync(join('dist', name), { recursive: true });
+  for (const name of outputs) if (!['man', 'native'].includes(name)) rmSync(join('dist', name), { recursive: true });
   return run(process.execPath, ['node_modules/typescript/bin/tsc']) || fail('the TypeScript build failed');
 });
 
@@ -56,3 +65,6 @@ once(
     return !problem;
   },
 );
+
+// Only MPLS-in-IP needs it, and `pathgauge doctor` says when it is missing.
+once(`node_modules/.raw-socket-${process.versions.modules}`, ['package-lock.json'], buildRawSocket);
