@@ -156,7 +156,7 @@ export class LossLedger {
       this.topRank = rank;
       this.topCounter = counter;
     } else {
-      // It may stand for any missing rank, since a duplicated query is answered with the count of a later moment.
+      // It may stand for any missing rank, since a duplicated query can be answered with the count of a later moment.
       this.auditMissing--;
     }
   }

@@ -9,6 +9,8 @@ export const SESSION_IDLE_MS = 600_000;
 /** How far behind the newest query an older one can still be told from a repeat. */
 const WINDOW = 256;
 const WINDOW_WORDS = WINDOW / 32;
+/** A repeat of one of this many latest queries gets the same counters as the original did. */
+const ORDER = 8;
 
 /** The words kept for each colour of a session. */
 const Recent = { Highest: 0, TimeHigh: 1, TimeLow: 2, Window: 3, Words: 3 + WINDOW_WORDS } as const;
@@ -31,6 +33,8 @@ export class SessionTable {
   private readonly received: Float64Array;
   private readonly transmitted: Float64Array;
   private readonly recent: Int32Array;
+  /** For each colour, the low bytes of the latest queries' numbers, in a ring by order of arrival. */
+  private readonly order: Uint8Array;
   private sweepAt = 0;
 
   constructor(
@@ -45,6 +49,7 @@ export class SessionTable {
     this.received = new Float64Array(2 * capacity);
     this.transmitted = new Float64Array(2 * capacity);
     this.recent = new Int32Array(2 * capacity * Recent.Words);
+    this.order = new Uint8Array(2 * capacity * ORDER);
   }
 
   get size(): number {
@@ -53,22 +58,25 @@ export class SessionTable {
 
   /** Counts a query, and reads the totals from before it. Returns the control code for the response. */
   count(packet: Packet, colour: number, answered: boolean, now: Instant, into: CounterReading): number {
-    const { view, start } = packet;
+    const { view, start, channel } = packet;
     const octets = (view.getUint8(start + At.Formats) & DataFlag.Octets) !== 0;
     const row = this.rowFor(packet, octets);
     if (row === NO_ROW) return ResponseCode.ResourceTemporarilyUnavailable;
     this.expiresAtMs[row] = now.monotonicMs + SESSION_IDLE_MS;
 
     const lane = 2 * row + colour;
-    const arrival = this.classify(lane, packet);
+    const number = view.getInt32(start + channel.countersAt + CounterAt.Counter1 + 4);
+    const arrival = this.classify(lane, number, packet);
     if (arrival === Arrival.TooOld) return ResponseCode.DataResetOccurred;
     const units = octets ? view.getUint16(start + At.Length) : 1;
     if (arrival === Arrival.New) {
+      this.order[lane * ORDER + (this.received[lane] % ORDER)] = number;
       this.received[lane] += units;
       if (answered) this.transmitted[lane] += units;
     }
-    into.received = Math.max(0, this.received[lane] - units);
-    into.transmitted = Math.max(0, this.transmitted[lane] - units);
+    const since = arrival === Arrival.Repeat && !octets ? this.countedSince(lane, number) : units;
+    into.received = Math.max(0, this.received[lane] - since);
+    into.transmitted = Math.max(0, this.transmitted[lane] - since);
     return ResponseCode.Success;
   }
 
@@ -109,11 +117,19 @@ export class SessionTable {
     return row;
   }
 
+  /** How many queries have been counted from this one on, or 1 if that is forgotten. */
+  private countedSince(lane: number, number: number): number {
+    const received = this.received[lane];
+    for (let back = 1; back <= ORDER && back <= received; back++) {
+      if (this.order[lane * ORDER + ((received - back) % ORDER)] === (number & 0xff)) return back;
+    }
+    return 1;
+  }
+
   /** Counter 1 numbers the queries of a session, so a sliding window over it finds repeats despite reordering. */
-  private classify(lane: number, { view, start, channel }: Packet): number {
+  private classify(lane: number, number: number, { view, start }: Packet): number {
     const { recent } = this;
     const at = lane * Recent.Words;
-    const number = view.getInt32(start + channel.countersAt + CounterAt.Counter1 + 4);
     const timeHigh = view.getInt32(start + At.Timestamp1);
     const timeLow = view.getInt32(start + At.Timestamp1 + 4);
     const first = this.received[lane] === 0;

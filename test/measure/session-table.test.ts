@@ -47,20 +47,27 @@ test('a query that wants no response is received but not transmitted', () => {
 });
 
 describe('repeats', () => {
-  test('are answered and not counted, while reordered queries are', () => {
+  test('get the counters of the original and are not counted, while reordered queries are', () => {
     const count = counting();
-    expect([0, 0, 2, 1, 2, 1, 0, 3].map((n) => count(query(n)))).toEqual([0, 0, 1, 2, 2, 2, 2, 3]);
+    expect([0, 0, 2, 1, 2, 1, 0, 3].map((n) => count(query(n)))).toEqual([0, 0, 1, 2, 1, 2, 0, 3]);
   });
 
   test('from 256 queries back get 0x04, and move nothing', () => {
     const count = counting();
     for (let n = 0; n < 1000; n++) count(query(n));
-    expect([744, 743, 0, 1000].map((n) => count(query(n)))).toEqual([999, 'code 4', 'code 4', 1000]);
+    expect([992, 991, 744, 743, 0, 1000].map((n) => count(query(n)))).toEqual([
+      992,
+      999,
+      999,
+      'code 4',
+      'code 4',
+      1000,
+    ]);
   });
 
   test.each([2 ** 31, 2 ** 32])('are known across Counter 1 = %i', (wrap) => {
     const count = counting();
-    expect([-2, -1, 1, 0, -1, 1, 2].map((n) => count(query(wrap + n, {}, 10 + n)))).toEqual([0, 1, 2, 3, 3, 3, 4]);
+    expect([-2, -1, 1, 0, -1, 1, 2].map((n) => count(query(wrap + n, {}, 10 + n)))).toEqual([0, 1, 2, 3, 1, 2, 4]);
   });
 
   test("are still known when the querier's clock steps back between two reordered queries", () => {

@@ -108,7 +108,8 @@ export function simulate(schedule: Schedule, watch: (tally: Tally) => void = () 
         probe.answer ??= { forwardMs, reverseMs, offsetMs };
         if (agenda.nowMs - probe.sentAtMs <= timeoutMs) {
           const known = latest[colour];
-          hiddenRestart ||= reading.life > known?.life && reading.count > (heardAtSending[index][colour]?.count ?? -1);
+          const heard = heardAtSending[index][colour];
+          hiddenRestart ||= reading.life > known?.life && (heard?.life !== known.life || reading.count > heard.count);
           latest[colour] = reading;
         }
         querier.take(response, read('querier'));
