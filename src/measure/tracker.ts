@@ -10,8 +10,8 @@ import type { QueryPlan } from './query-plan.js';
 import type { SentLog } from './sent-log.js';
 
 const State = { Untracked: 0, Pending: 1, Answered: 2, TimedOut: 3 } as const;
-/** What is kept for each probe. Rank is the ledger's highest when it left, and then its mark for a late response. */
-const Slot = { State: 0, Epoch: 1, Rank: 2, Count: 3 } as const;
+/** What is kept for each probe. Floor is the ledger's highest rank when it left, and Mark serves a late response. */
+const Slot = { State: 0, Epoch: 1, Floor: 2, Mark: 3, Count: 4 } as const;
 
 const outcome = new Outcome();
 const t1 = new Timestamp();
@@ -48,7 +48,7 @@ export class Tracker {
     const at = this.slotOf(seq);
     this.slots[at + Slot.State] = State.Pending;
     this.slots[at + Slot.Epoch] = ledger.epoch;
-    this.slots[at + Slot.Rank] = ledger.topRank;
+    this.slots[at + Slot.Floor] = ledger.topRank;
     ledger.sent(seq);
   }
 
@@ -73,8 +73,10 @@ export class Tracker {
       this.settle(seq, State.Untracked, 'sent');
       return;
     }
-    this.slots[this.slotOf(seq) + Slot.Rank] = ledger.timedOut(seq);
-    this.slots[this.slotOf(seq) + Slot.Epoch] = ledger.epoch;
+    const at = this.slotOf(seq);
+    this.slots[at + Slot.Floor] = this.floorOf(seq);
+    this.slots[at + Slot.Mark] = ledger.timedOut(seq);
+    this.slots[at + Slot.Epoch] = ledger.epoch;
     this.path.tally.timedOut++;
     this.settle(seq, State.TimedOut, 'timeout');
   }
@@ -113,7 +115,13 @@ export class Tracker {
       this.slots[at + Slot.State] = State.Answered;
       if (this.hasRanks(code)) {
         const received = counter(packet, CounterAt.Counter4);
-        this.ledgerOf(seq).late(seq, received, this.slots[at + Slot.Epoch], this.slots[at + Slot.Rank]);
+        this.ledgerOf(seq).late(
+          seq,
+          received,
+          this.floorOf(seq),
+          this.slots[at + Slot.Epoch],
+          this.slots[at + Slot.Mark],
+        );
       }
     } else if (state === State.Answered) {
       tally.duplicates++;
@@ -140,15 +148,14 @@ export class Tracker {
   private account(seq: number, packet: Packet, code: number): void {
     const ledger = this.ledgerOf(seq);
     if (!this.hasRanks(code)) return ledger.answeredBlind(seq);
-    const at = this.slotOf(seq);
     const received = counter(packet, CounterAt.Counter4);
     const transmitted = this.plan.mode === 'one-way' ? received : counter(packet, CounterAt.Counter1);
-    ledger.answered(
-      seq,
-      received,
-      transmitted,
-      this.slots[at + Slot.Epoch] === ledger.epoch ? this.slots[at + Slot.Rank] : -Infinity,
-    );
+    ledger.answered(seq, received, transmitted, this.floorOf(seq));
+  }
+
+  private floorOf(seq: number): number {
+    const at = this.slotOf(seq);
+    return this.slots[at + Slot.Epoch] === this.ledgerOf(seq).epoch ? this.slots[at + Slot.Floor] : -Infinity;
   }
 
   private measure(seq: number, packet: Packet, code: number, overdue: boolean, now: Instant): OutcomeKind {

@@ -1,17 +1,21 @@
 import { describe, expect, test } from 'vitest';
-import { start } from '../support/child.js';
+import { type Child, start } from '../support/child.js';
 import { metric, scrape } from '../support/metrics.js';
-import { LAUNCHER, loopbackResponder, pathgauge, serve } from '../support/pathgauge.js';
+import { HAS_ADDON, LAUNCHER, loopbackResponder, pathgauge, serve } from '../support/pathgauge.js';
 import { freePort, freePorts } from '../support/ports.js';
 import { testScope } from '../support/vitest.js';
 import { waitUntil } from '../support/wait.js';
 
 const PROBE = `probe 127.0.0.1 --port ${freePorts()} -c 1`;
 
+/** Where the addon is not built, every command says so first. */
+const complaints = ({ stderr }: Child) =>
+  HAS_ADDON ? stderr : stderr.replace(/^.* using the portable engine.*\n/, '');
+
 async function expectRefusal(args: string, code: number, message: RegExp): Promise<void> {
   const child = await pathgauge(args);
   expect([child.code, child.stdout]).toEqual([code, '']);
-  expect(child.stderr).toMatch(/^pathgauge: .*\n$/);
+  expect(complaints(child)).toMatch(/^pathgauge: .*\n$/);
   expect(child.stderr).toMatch(message);
 }
 
@@ -70,9 +74,7 @@ describe('the reader of --json', () => {
     const scope = testScope();
     const { target } = await loopbackResponder(scope);
     const pipeline = `set -o pipefail; "$0" "$1" probe ${target} -i 5ms -d 1m --json | head -1`;
-    const { code, stderr, json } = await start(scope, ['bash', '-c', pipeline, process.execPath, LAUNCHER]).finished(
-      30_000,
-    );
-    expect([code, stderr, json.length]).toEqual([0, '', 1]);
+    const shell = await start(scope, ['bash', '-c', pipeline, process.execPath, LAUNCHER]).finished(30_000);
+    expect([shell.code, complaints(shell), shell.json.length]).toEqual([0, '', 1]);
   });
 });

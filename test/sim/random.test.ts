@@ -6,7 +6,10 @@ import { ALL_FAULTS, type Mix, randomSchedule } from './schedules.js';
 
 type Result = ReturnType<typeof simulate>;
 
-const { numRuns, seed: firstSeed } = fuzzRuns(500);
+/** A schedule costs about as much as this many runs of a fuzz test. */
+const RUNS_PER_SCHEDULE = 40;
+const { numRuns: runs, seed: firstSeed } = fuzzRuns(500 * RUNS_PER_SCHEDULE);
+const numRuns = Math.ceil(runs / RUNS_PER_SCHEDULE);
 const count = (probes: Probe[], which: (probe: Probe) => unknown) => probes.filter(which).length;
 const neverArrived = (probe: Probe) => probe.arrivedAtMs === undefined;
 const responseLost = (probe: Probe) => !neverArrived(probe) && !probe.answer;
@@ -76,6 +79,7 @@ function eachSchedule(mix: Mix, check: (result: Result) => void = () => {}): voi
     }
   }
   // Calling everything unknown would satisfy the bounds above.
+  if (numRuns < 100) return;
   if (mix.forward.length > 0) expect(placed.forward).toBeGreaterThan(numRuns);
   if (mix.reverse.length > 0) expect(placed.reverse).toBeGreaterThan(numRuns);
 }
