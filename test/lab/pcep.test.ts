@@ -93,6 +93,46 @@ describe('real traffic', () => {
   });
 });
 
+describe('segment routing', () => {
+  needs({ addon: true, tools: CAPTURE_TOOLS });
+
+  test('probes follow the labels and the segments that the PCE gives, and then its new ones', async () => {
+    const { a, b } = await hostPair(testLab());
+    const sids = ['2001:db8:2::a', '2001:db8:2::b'];
+    await b.address('b0', ...sids.map((sid) => `${sid}/64`));
+    await b.sysctl(
+      'net.ipv6.conf.all.seg6_enabled=1',
+      'net.ipv6.conf.b0.seg6_enabled=1',
+      'net.ipv6.conf.lo.seg6_enabled=1',
+    );
+    await b.serve(`respond ${ALLOW_LAB} --mpls-interface b0`);
+    const captured = await capture(a, 'a0', 'ip6 proto 43 or mpls');
+    const measured = { transmit_interval: '100ms', ...EVERY_SECOND, delay: {} };
+    const pathsVia = (i: number) => [
+      { name: 'mpls', target: B[4], label_stack: [16001 + i], ...measured },
+      { name: 'srv6', target: B[6], segments: [sids[i], B[6]], ...measured },
+    ];
+    const file = yaml(a, { paths: pathsVia(0) });
+    const pce = await a.serve(['pce', '--json', '--paths', file]);
+    const initiate = { allow: [B[4], '2001:db8:2::/64'], allow_labels: '16000-16999' };
+    await startAgent(a, { pcep: { peer: '127.0.0.1', initiate } });
+    const measuredVia = (i: number) =>
+      Promise.all([
+        nextReport(pce, 'mpls', ({ labels, delay }) => labels[0] === 16001 + i && delay?.two_way_ns),
+        nextReport(pce, 'srv6', ({ segments, delay }) => segments[0] === sids[i] && delay?.two_way_ns),
+      ]);
+    await measuredVia(0);
+    rewrite(pce, file, { paths: pathsVia(1) });
+    await measuredVia(1);
+
+    const packets = await captured.read(['mpls.label', 'ipv6.routing.srh.addr']);
+    expect(new Set(packets.map((packet) => Object.values(packet).join('')))).toEqual(
+      // The GAL alone is a response.
+      new Set(['13', '16001,13', '16002,13', ...sids.map((sid) => `${B[6]},${sid}`)]),
+    );
+  });
+});
+
 describe('tshark', () => {
   needs({ tools: CAPTURE_TOOLS });
 

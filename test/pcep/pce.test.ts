@@ -76,6 +76,17 @@ test('says once why a path cannot be set', () => {
   ]);
 });
 
+test('a change of state is told even when the results that came with it are ignored', () => {
+  const rig = new PceRig([], { overwhelmRate: 1 }).establish();
+  const inState = (flags: number) =>
+    b.msg(10, b.lsp(1, flags, b.name('x'), b.IDENTIFIERS), b.ero(), b.obj(250, 1, b.u32(1)));
+  rig.hear(inState(0x19), inState(0x19), inState(0x09));
+  expect(rig.reports).toMatchObject([
+    { state: 'up', liveness: 'up' },
+    { state: 'down', state_changed: true, liveness: null },
+  ]);
+});
+
 test('answers a path request with NO-PATH', () => {
   const parameters = b.obj(2, 1.5, b.u32(0x80, 7), b.tlv(28, b.u32(1)));
   expect(synchronised([]).hear(b.msg(3, parameters, b.END_POINTS))).toEqual([

@@ -35,7 +35,9 @@ export class SessionPath implements ProbedPath {
   ) {}
 
   get state(): PathState {
-    return this.session.state;
+    // This is read for every LSP on every tick, so the usual case builds nothing.
+    const { paths } = this.session;
+    return paths.length === 1 ? paths[0].view.state : this.session.state;
   }
 
   get mode(): Mode {

@@ -77,6 +77,16 @@ export class PccService {
     await this.dialer?.stop(why);
   }
 
+  /** A session from a target list goes by itself when its name turns out to be this host's. */
+  sessionRemoved({ config: { name, skipSelf } }: Session): void {
+    if (!skipSelf) return;
+    // The table is in the middle of a change, and may be about to start another session of this name.
+    setImmediate(() => {
+      const lsp = this.pcc.table.byName.get(name);
+      if (lsp && !this.host.pathOf(name)) this.pcc.table.remove(lsp);
+    });
+  }
+
   settled(session: Session, outcome: Outcome, atMs: number): void {
     this.pcc.table.byName.get(session.config.name)?.add(outcome, atMs);
   }

@@ -20,6 +20,7 @@ export function createPcepFeature(context: FeatureContext): Feature {
       if (sessions.some((session) => session.pcep))
         context.log('warn', 'sessions have a pcep key, but no PCE is configured: add pcep.peer');
     },
+    sessionRemoved: (session) => service?.sessionRemoved(session),
     settled: (path, outcome, atMs) => service?.settled(path.lane.session, outcome, atMs),
     describe: () => service && { pcep: service.status() },
     describeSession: (session) => service?.describeSession(session),

@@ -65,7 +65,7 @@ function reportLines(event: ReportEvent, colour: Palette): string[] {
     ...(samples ? [bandwidthLine(samples)] : []),
     ...(liveness ? [`liveness ${liveness === 'up' ? colour.good(liveness) : colour.bad(liveness)}`] : []),
   ];
-  const isAboutState = results.length === 0 || event.sync || event.srp_id !== null;
+  const isAboutState = results.length === 0 || event.state_changed || event.srp_id !== null;
   const lines = isAboutState ? [stateLine(event, colour), ...results] : results;
   return lines.map((line) => `${colour.bold(printable(event.name))}: ${line}`);
 }

@@ -11,6 +11,7 @@ export interface ReportEvent extends Results {
   srp_id: number | null;
   target: string | null;
   state: Operational | 'removed' | null;
+  state_changed: boolean;
   sync: boolean;
   delegated: boolean;
   initiated: boolean;

@@ -26,6 +26,7 @@ interface Attempt {
 export class Pce implements Party {
   private session: { speaker: Speaker; agreement: Agreement } | undefined;
   private readonly lsps = new Map<number, KnownLsp>();
+  private readonly states = new Map<number, LspObject['operational']>();
   private readonly attempts = new Map<string, Attempt>();
   private readonly unanswered = new Map<number, string>();
   private readonly overwhelmed = { pce: false, pcc: false };
@@ -174,12 +175,14 @@ export class Pce implements Party {
     const { plspId, name, route } = known;
     const isChanged = lsp.remove || JSON.stringify(this.lsps.get(plspId)) !== JSON.stringify(known);
     const isAnswer = this.answered(item.srp?.id) !== undefined;
-    if (lsp.remove) this.lsps.delete(plspId);
-    else this.lsps.set(plspId, known);
+    const isNewState = lsp.remove === true || this.states.get(plspId) !== lsp.operational;
+    this.lsps.set(plspId, known);
+    this.states.set(plspId, lsp.operational);
+    if (lsp.remove) for (const table of [this.lsps, this.states]) table.delete(plspId);
     // The PCC has changed it by itself, as on a reload, so what was asked before may be asked again.
     if (lsp.remove || (isChanged && !isAnswer)) this.forget(name);
     if (isChanged) this.planAtMs = 0;
-    if (isIgnored && !isChanged && !isAnswer) return;
+    if (isIgnored && !isChanged && !isNewState && !isAnswer) return;
     this.emit({
       type: 'report',
       name,
@@ -187,6 +190,7 @@ export class Pce implements Party {
       srp_id: item.srp?.id || null,
       target: known.target ?? null,
       state: lsp.remove ? 'removed' : (lsp.operational ?? null),
+      state_changed: isNewState,
       sync: lsp.sync === true,
       delegated: known.isDelegated,
       initiated: known.isInitiated,
