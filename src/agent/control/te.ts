@@ -1,6 +1,5 @@
 import type { AgentConfig } from '../../config/agent-config.js';
-import { checkTe, sessionsForFrr, teInterfaceOf } from '../../config/te-conflicts.js';
-import { pathText, Problems } from '../../config/yaml-file.js';
+import { sessionsForFrr, teInterfaceOf } from '../../config/te-conflicts.js';
 import type { Outcome } from '../../measure/outcome.js';
 import type { PathState } from '../../measure/path.js';
 import { sentOf } from '../../measure/tally.js';
@@ -50,14 +49,6 @@ class TeFeature implements Feature {
         this.soon('frr', () => this.updateFrr());
       },
     };
-  }
-
-  check({ sessions, frr }: AgentConfig): void {
-    const problems = new Problems();
-    checkTe(sessions, frr !== undefined, (name, path, message) =>
-      problems.add(`session ${name}: ${pathText(path)}: ${message}`),
-    );
-    problems.raise();
   }
 
   async configured({ frr, events }: AgentConfig): Promise<void> {
