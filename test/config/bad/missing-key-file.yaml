@@ -1,0 +1,2 @@
+# :2: responder.key_file: cannot read
+responder: { key_file: absent }

@@ -1,0 +1,3 @@
+# collector.port: its five ports overlap those of responder.port
+responder: {}
+collector: {}

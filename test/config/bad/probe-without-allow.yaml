@@ -1,0 +1,2 @@
+# :2: probe.allow: expected a list
+probe: { max_concurrent: 2 }

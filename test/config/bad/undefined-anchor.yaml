@@ -1,0 +1,2 @@
+# :2: there is no anchor &voice
+defaults: *voice
