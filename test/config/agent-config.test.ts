@@ -22,7 +22,11 @@ test.each([
   ['Latin-1', Buffer.from('\nsessions: [{ name: zürich }]', 'latin1'), /:2: .*save the file as UTF-8/],
   ['a huge file', Buffer.alloc(17 << 20, '#'), /the limit is 16777216/],
   ['deep nesting', `x-a: ${'['.repeat(40)}${']'.repeat(40)}`, /at most 32 deep/],
-  ['aliases that multiply', Array.from({ length: 30 }, (_, i) => `x-${i}: &a${i} [${i ? `*a${i - 1}, *a${i - 1}` : 1}]`).join('\n'), /aliases expand/],
+  [
+    'aliases that multiply',
+    Array.from({ length: 30 }, (_, i) => `x-${i}: &a${i} [${i ? `*a${i - 1}, *a${i - 1}` : 1}]`).join('\n'),
+    /aliases expand/,
+  ],
 ])('%s is refused', (_, content, message) => {
   expect(() => saved(content)).toThrow(message);
 });

@@ -48,7 +48,9 @@ test('series vanish as SIGHUP goes from 3 sessions to 1 to 0', async () => {
 test('a bad file, or a port that is taken, changes nothing and is logged and exported', async () => {
   const [scope, base] = [testScope(), selfProbing()];
   const agent = await Agent.start(scope, { ...base, sessions: named('kept') });
-  await expect(agent.reload({ ...base, sessions: [{ target: '127.0.0.1', intervall: '1s' }] })).rejects.toThrow(/did you mean interval\?/);
+  await expect(agent.reload({ ...base, sessions: [{ target: '127.0.0.1', intervall: '1s' }] })).rejects.toThrow(
+    /did you mean interval\?/,
+  );
   await agent.child.waitFor(/reload failed.*intervall/);
   const { port } = await loopbackResponder(scope);
   await expect(agent.reload({ responder: { listen: '127.0.0.1', port } })).rejects.toThrow(/in use/);
@@ -62,24 +64,39 @@ test('after 1,000 reloads, heap, timers and descriptors are where they began', a
   const [scope, base] = [testScope(), selfProbing('1s')];
   // Each thread writes its own heap and timers when asked through a file, after a full collection.
   const trigger = tempFile(scope, 'trigger', '');
-  const spy = tempFile(scope, 'spy.cjs', `const fs = require('fs');
+  const spy = tempFile(
+    scope,
+    'spy.cjs',
+    `const fs = require('fs');
     fs.watch(${JSON.stringify(trigger)}, { persistent: false }, () => {
       gc();
       const timers = process.getActiveResourcesInfo().filter((kind) => kind === 'Timeout').length;
       const thread = require('worker_threads').threadId;
       fs.writeSync(1, JSON.stringify({ thread, timers, heap: process.memoryUsage().heapUsed }) + '\\n');
-    });`);
+    });`,
+  );
   const agent = await Agent.start(scope, base, { env: { NODE_OPTIONS: `--expose-gc --require ${spy}` } });
   async function usageAfter(reloads: number) {
     for (let i = 1; i < reloads; i++) {
-      const sessions = numbered(10).map(({ name }) => ({ name: `${name}-${i}`, target: 'localhost', ipv4: true, dscp: i % 64 }));
+      const sessions = numbered(10).map(({ name }) => ({
+        name: `${name}-${i}`,
+        target: 'localhost',
+        ipv4: true,
+        dscp: i % 64,
+      }));
       await agent.reload({ ...base, sessions });
     }
     await agent.reload(base);
     const seen = agent.child.json.length;
     writeFileSync(trigger, 'x', { flag: 'a' });
-    const threads = await waitUntil('both threads', () => agent.child.json.length >= seen + 2 && agent.child.json.slice(seen));
-    return { threads: threads.sort((a, b) => a.thread - b.thread), descriptors: readdirSync(`/proc/${agent.child.pid}/fd`).length };
+    const threads = await waitUntil(
+      'both threads',
+      () => agent.child.json.length >= seen + 2 && agent.child.json.slice(seen),
+    );
+    return {
+      threads: threads.sort((a, b) => a.thread - b.thread),
+      descriptors: readdirSync(`/proc/${agent.child.pid}/fd`).length,
+    };
   }
   const [before, after] = [await usageAfter(200), await usageAfter(1000)];
   // The test's own HTTP connections come and go.
@@ -112,7 +129,11 @@ test('keys rotate by reload without loss, and appear in no output', async () => 
   const log = { level: 'debug' };
   const far = await Agent.start(scope, { log, responder: { ...responder, key_file: theirs } });
   const near = await Agent.start(scope, { log, defaults: { ...defaults, key_file: ours }, sessions: named('signed') });
-  const steps = [[far, theirs, old + next], [near, ours, next], [far, theirs, next]] as const;
+  const steps = [
+    [far, theirs, old + next],
+    [near, ours, next],
+    [far, theirs, next],
+  ] as const;
   for (const [agent, file, keys] of steps) {
     writeFileSync(file, keys);
     await agent.reload();
@@ -127,7 +148,8 @@ test('keys rotate by reload without loss, and appear in no output', async () => 
   const outputs = [(await pathgauge(['check-config', '--json', near.file])).stdout];
   writeFileSync(ours, `${secrets[0]} 1\n`);
   await expect(near.reload()).rejects.toThrow(/keys:1: expected a key id/);
-  for (const agent of [near, far]) outputs.push(await agent.metrics(), await agent.request('/api/v1/sessions'), agent.child.stderr);
+  for (const agent of [near, far])
+    outputs.push(await agent.metrics(), await agent.request('/api/v1/sessions'), agent.child.stderr);
   expect(outputs.join()).not.toMatch(/c0ffee11|dec0de22|192,255,238|"0":192/);
 });
 
@@ -136,12 +158,20 @@ test('the collector follows sessions up to its cap, from allowed sources only', 
   const collector = { listen: '127.0.0.1', port: freePorts(), max_entries: 2 };
   const agent = await Agent.start(scope, { collector });
   const { target } = await loopbackResponder(scope, '--allow-return 127.0.0.1');
-  const send = () => pathgauge(`probe ${target} -c 5 -i 10ms --mode one-way --return-to 127.0.0.1:${collector.port + 2}`);
-  const dropped = (reason: string) => waitUntil(reason, async () => (await agent.metric('pathgauge_collector_dropped_total', { reason })) === 5);
+  const send = () =>
+    pathgauge(`probe ${target} -c 5 -i 10ms --mode one-way --return-to 127.0.0.1:${collector.port + 2}`);
+  const dropped = (reason: string) =>
+    waitUntil(reason, async () => (await agent.metric('pathgauge_collector_dropped_total', { reason })) === 5);
   for (let i = 0; i < 3; i++) expect((await send()).code).toBe(0);
   await dropped('table_full');
   const { collected } = JSON.parse(await agent.request('/api/v1/sessions'));
-  const entry = { responder: '127.0.0.1', responses: 5, sent: 4, lost_forward: 0, forward_ns: { min: expect.any(Number) } };
+  const entry = {
+    responder: '127.0.0.1',
+    responses: 5,
+    sent: 4,
+    lost_forward: 0,
+    forward_ns: { min: expect.any(Number) },
+  };
   expect(collected).toMatchObject([entry, entry]);
   await agent.reload({ collector: { ...collector, allow: '192.0.2.0/24' } });
   await send();
@@ -155,7 +185,10 @@ test('logs can be JSON, and repeats are counted instead of written', async () =>
     sessions: numbered(50),
   });
   await waitUntil('all to be down', async () => (await agent.sessions()).every(({ state }) => state === 'down'));
-  const lines = (await agent.child.stop()).stderr.trim().split('\n').map((line) => JSON.parse(line));
+  const lines = (await agent.child.stop()).stderr
+    .trim()
+    .split('\n')
+    .map((line) => JSON.parse(line));
   const written = lines.filter(({ message }) => message === 'session is down');
   const counted = lines.filter(({ of }) => of === 'session is down').reduce((sum, { count }) => sum + count, 0);
   expect(written[0]).toMatchObject({ level: 'warn', cause: expect.stringContaining('no response') });

@@ -75,10 +75,14 @@ describe('TLS', () => {
     const cwd = tempDir(scope);
     const tls = { cert_file: join(cwd, 'cert.pem'), key_file: join(cwd, 'key.pem') };
     const issue = () =>
-      output('openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=agent -addext subjectAltName=IP:127.0.0.1 -out cert.pem -keyout key.pem', { cwd });
+      output(
+        'openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=agent -addext subjectAltName=IP:127.0.0.1 -out cert.pem -keyout key.pem',
+        { cwd },
+      );
     await issue();
     const agent = await Agent.start(scope, { metrics: { tls } });
-    const status = async () => (await pathgauge(`status --metrics https://127.0.0.1:${agent.port} --ca-file ${tls.cert_file}`)).code;
+    const status = async () =>
+      (await pathgauge(`status --metrics https://127.0.0.1:${agent.port} --ca-file ${tls.cert_file}`)).code;
     expect(await status()).toBe(0);
     await expect(agent.metrics()).rejects.toThrow();
     await issue();

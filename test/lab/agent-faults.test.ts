@@ -56,7 +56,7 @@ test("a session follows a change of this host's address, unless it names the old
   await agent.reaches('named', 'up');
 });
 
-test("one route vanishes: that session alone fails, and it is not loss", async () => {
+test('one route vanishes: that session alone fails, and it is not loss', async () => {
   const { a, agent } = await rig({ sessions: [toB('four'), { name: 'six', target: B[6] }] });
   await agent.reaches('four', 'up');
   await a.ip('route delete 198.51.100.0/24');
@@ -73,14 +73,23 @@ test('with a resolver that hangs on one name in ten, nine run, and probing follo
   await a.nft('table inet lab { chain input { type filter hook prerouting priority 0; udp dport 53 drop; }; }');
   await agent.reload({ defaults, resolve_interval: '1s', sessions: names.map((target) => ({ target })) });
   for (const name of names.slice(1)) await agent.reaches(name, 'up');
-  expect((await agent.reaches(names[0], 'errored')).error).toBe('cannot resolve host0.test: the resolver did not answer');
+  expect((await agent.reaches(names[0], 'errored')).error).toBe(
+    'cannot resolve host0.test: the resolver did not answer',
+  );
   expect(await agent.metric('pathgauge_session_up', { session: names[0] })).toBe(0);
 
   const before = await agent.session(names[1]);
   await b.address('b0', '198.51.100.3/24');
   writeFileSync(hosts, `198.51.100.3 ${names.join(' ')}\n`);
-  await waitUntil('the new address', async () => (await agent.sessions()).every(({ address }) => address === '198.51.100.3'));
-  await b.ip('address add 198.51.100.3/32 dev lo', `address delete ${B[4]}/24 dev b0`, 'address replace 198.51.100.3/24 dev b0', 'route replace 192.0.2.0/24 dev b0');
+  await waitUntil('the new address', async () =>
+    (await agent.sessions()).every(({ address }) => address === '198.51.100.3'),
+  );
+  await b.ip(
+    'address add 198.51.100.3/32 dev lo',
+    `address delete ${B[4]}/24 dev b0`,
+    'address replace 198.51.100.3/24 dev b0',
+    'route replace 192.0.2.0/24 dev b0',
+  );
   await agent.reaches(names[0], 'up');
   await agent.answered(names[1], 10);
   const labels = { session: names[1], target: names[1] };
@@ -118,8 +127,12 @@ test('a process stopped for 10 s reports a stall, no loss, and no burst', async 
 test('a control thread that dies is replaced, and one that keeps dying ends the process', async () => {
   const scope = testLab();
   const trigger = tempFile(scope, 'trigger', '');
-  const fault = tempFile(scope, 'fault.cjs', `if (!require('worker_threads').isMainThread)
-    require('fs').watch(${JSON.stringify(trigger)}, () => { throw new Error('planted fault'); });`);
+  const fault = tempFile(
+    scope,
+    'fault.cjs',
+    `if (!require('worker_threads').isMainThread)
+    require('fs').watch(${JSON.stringify(trigger)}, () => { throw new Error('planted fault'); });`,
+  );
   const { agent } = await rig({ sessions: [toB('s')] }, () => ({ env: { NODE_OPTIONS: `--require ${fault}` } }));
   const kill = () => writeFileSync(trigger, 'x', { flag: 'a' });
   for (const restarts of [1, 2, 3]) {

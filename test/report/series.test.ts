@@ -12,7 +12,10 @@ test('the streamed text is what prom-client writes, whatever the labels and valu
     const registry = new Registry();
     const gauge = new Gauge({ name: 'delay', help: 'Help.', labelNames: ['session', 'stat'], registers: [registry] });
     for (const { session, value } of items) gauge.set({ session, stat: 'min' }, value);
-    const family = byLabel<(typeof items)[0]>('gauge', 'delay', 'Help.', 'stat', { min: ({ value }) => value, absent: () => NaN });
+    const family = byLabel<(typeof items)[0]>('gauge', 'delay', 'Help.', 'stat', {
+      min: ({ value }) => value,
+      absent: () => NaN,
+    });
     const ours = snapshot([family], items, items.length, ({ session }) => labelText({ session }));
     expect([...ours.chunks()].join('')).toBe(await registry.metrics());
   });
