@@ -15,7 +15,7 @@ const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BEN
 const missing = lacking({
   root: true,
   addon: true,
-  tools: ['ip', 'ping', 'cc', 'curl', 'taskset', 'irtt', 'smokeping_prober'],
+  tools: ['ip', 'ping', 'cc', 'curl', 'taskset', 'irtt', 'prometheus-smokeping-prober'],
 });
 if (missing || chosen.some((name) => !Object.hasOwn(BENCHMARKS, name))) {
   console.error(missing ? `The benchmark ${missing}.` : `Choose among ${Object.keys(BENCHMARKS).join(', ')}.`);

@@ -34,7 +34,7 @@ async function smokepingCpuNs(rig: Rig): Promise<number> {
   await rig.b.ip('route add local 10.9.0.0/24 dev lo');
   await rig.a.ip(`route add 10.9.0.0/24 via ${B[4]}`);
   const prober = rig.a.start([
-    'smokeping_prober',
+    'prometheus-smokeping-prober',
     '--web.listen-address=127.0.0.1:9374',
     ...Array.from({ length: 200 }, (_, i) => `10.9.0.${i + 1}`),
   ]);
