@@ -12,9 +12,11 @@
 #include <stdlib.h>
 #include <string.h>
 #include <time.h>
+#include <unistd.h>
 
 enum { BATCH = 64, WINDOW = 1024, PACED_BURST = 4, TAI_OFFSET = 37, MAX_AGE_NS = 1000000, AGE_STEP_NS = 100 };
 
+static uint32_t session;
 static uint64_t answered, ages[MAX_AGE_NS / AGE_STEP_NS + 1];
 
 static double now(void) {
@@ -33,7 +35,7 @@ static int send_queries(int fd, int size, uint64_t first, int count) {
     uint8_t *query = queries + i * size;
     put32(query, 0x04000000 | size);
     query[4] = size == 44 ? 0x30 : 0x83;
-    put32(query + 8, 1 << 6);
+    put32(query + 8, session << 6);
     put32(query + 12, time(NULL) + TAI_OFFSET);
     put32(query + 16, (first + i) % 1000000000);
     if (size == 76) put32(query + 48, first + i);
@@ -83,6 +85,7 @@ int main(int argc, char **argv) {
   setsockopt(fd, SOL_UDP, UDP_SEGMENT, &size, sizeof size);
   if (connect(fd, (struct sockaddr *)&server, sizeof server) < 0) return perror("connect"), 1;
 
+  session = getpid();
   uint64_t sent = 0;
   double start = now(), elapsed;
   while ((elapsed = now() - start) < seconds) {

@@ -165,6 +165,7 @@ export class Lane implements Task, Subscriber, QuerierOwner {
   private send(now: Instant): void {
     const { querier, cadence } = this;
     const packet = this.host.engine.scratch;
+    if (querier.plan.channel.delay) this.host.engine.warmUp();
     const seq = querier.write(packet, now);
     const errno = this.carrier.send(packet);
     this.probesLeft--;

@@ -187,6 +187,7 @@ export class ResponderService implements RouteSupport, Answering {
   }
 
   seal(packet: Packet): void {
+    this.host.engine.warmUp();
     this.responder.seal(packet, this.host.engine.clock.read());
   }
 

@@ -56,4 +56,6 @@ export interface Engine {
   /** The index of an interface, or undefined if there is none of that name. */
   linkIndex(name: string): number | undefined;
   timer(fire: () => void): Timer;
+  /** Call before writing the time into a packet to send. It may take a while, and then reads the clock again. */
+  warmUp(): void;
 }

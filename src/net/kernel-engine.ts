@@ -116,6 +116,10 @@ export class KernelEngine implements Engine {
     return this.loop.timer(fire);
   }
 
+  warmUp(): void {
+    if (this.loop.rehearsal.beforeSend(this.clock.now)) this.clock.read();
+  }
+
   private openUdp(options: UdpOptions, handler: SocketHandler): KernelSocket {
     const { family, querier, shared } = options;
     const descriptor = new Descriptor(this.addon, ipFamily(family), SocketType.Datagram);

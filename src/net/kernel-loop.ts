@@ -1,6 +1,7 @@
 import { Packet, SLOT_BYTES } from '../wire/packet.js';
 import type { Timer } from './engine.js';
 import { type Addon, SLOTS, TIMER_EVENT } from './native/addon.js';
+import { Rehearsal } from './rehearsal.js';
 
 export interface Watcher {
   ready(flags: number): void;
@@ -25,6 +26,7 @@ export class KernelLoop {
   private static instance: KernelLoop | undefined;
   readonly packets: Packet[];
   readonly meta: Int32Array;
+  readonly rehearsal: Rehearsal;
   private readonly events: Int32Array;
   private readonly watchers = new Map<number, Watcher>();
   /** A thread has one timer for each host, so nearly always just one. */
@@ -42,6 +44,7 @@ export class KernelLoop {
     );
     this.meta = new Int32Array(addon.meta);
     this.events = new Int32Array(addon.events);
+    this.rehearsal = new Rehearsal(addon);
     addon.onReady((count) => this.dispatch(count));
   }
 

@@ -21,6 +21,8 @@ export class KernelSocket implements Socket, Watcher {
   private closed = false;
   private slot = 0;
   private replies = 0;
+  /** Whether the addon is to write the time into any packet of the next flush. */
+  private stamping = false;
   private stepsWhenEmpty: number;
 
   constructor(
@@ -103,6 +105,8 @@ export class KernelSocket implements Socket, Watcher {
   }
 
   private flush(firstSlot: number, slots: number, group: number): number {
+    const cold = this.stamping && this.loop.rehearsal.beforeSend(this.clock.now);
+    this.stamping = false;
     return this.loop.addon.send(
       this.descriptor.fd,
       firstSlot,
@@ -110,6 +114,7 @@ export class KernelSocket implements Socket, Watcher {
       group,
       this.clock.offsetSeconds,
       this.clock.offsetNanos,
+      cold ? 1 : 0,
     );
   }
 
@@ -146,6 +151,7 @@ export class KernelSocket implements Socket, Watcher {
     meta[at + Meta.Start] = packet.start;
     meta[at + Meta.Length] = packet.length;
     meta[at + Meta.StampAt] = packet.stampAt;
+    if (packet.stampAt) this.stamping = true;
     meta[at + Meta.StampSeconds] = epochOffset(packet.stampFormat, this.clock.now.taiOffset);
     meta[at + Meta.StampBinary] = packet.stampFormat === TimestampFormat.Ntp ? 1 : 0;
     if (this.isLink) {

@@ -34,6 +34,9 @@ export class PortableEngine implements Engine {
     return linkIndexByAddresses(name);
   }
 
+  /** The kernel's part of the error is small beside that of taking the time in JavaScript. */
+  warmUp(): void {}
+
   timer(fire: () => void): Timer {
     let timeout: NodeJS.Timeout | undefined;
     let immediate: NodeJS.Immediate | undefined;

@@ -25,7 +25,7 @@ function sendToSelf({ fd, port }, slot = 0, changes = {}) {
   meta.fill(0, at, at + Meta.Words);
   const fields = { Kind: 1, Start: 512, Length: 44, Peer: 0x7f000001, Port: port, StampAt: 0, ...changes };
   for (const [field, value] of Object.entries(fields)) meta[at + Meta[field]] = value;
-  addon.send(fd, slot, 1, 1, 2 ** 31 - 1, 999_999_999);
+  addon.send(fd, slot, 1, 1, 2 ** 31 - 1, 999_999_999, 1);
   return meta[at + Meta.Error];
 }
 
@@ -42,7 +42,8 @@ function wrongArguments() {
     getOption: [fd, 1, 8, bytes],
     attachFilter: [fd, 26, bytes],
     receive: [fd, 0, 1],
-    send: [fd, 0, 0, 1, 0, 0],
+    rehearse: [fd],
+    send: [fd, 0, 0, 1, 0, 0, 0],
     onReady: [() => {}],
     watch: [fd],
     keepAlive: [0],
@@ -63,7 +64,7 @@ function wrongArguments() {
     }
   }
   assert.throws(() => addon.receive(fd, 0, 65), TypeError);
-  assert.throws(() => addon.send(fd, 64, 2, 1, 0, 0), TypeError);
+  assert.throws(() => addon.send(fd, 64, 2, 1, 0, 0, 0), TypeError);
   addon.readClocks(...wrong);
   addon.clockState(...wrong);
 

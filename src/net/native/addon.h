@@ -43,7 +43,7 @@ struct state {
   napi_async_cleanup_hook_handle cleanup;
 };
 
-enum { MAX_ARGS = 6 };
+enum { MAX_ARGS = 7 };
 
 struct call {
   napi_env env;
@@ -72,6 +72,7 @@ METHOD(js_set_option);
 METHOD(js_get_option);
 METHOD(js_attach_filter);
 METHOD(js_receive);
+METHOD(js_rehearse);
 METHOD(js_send);
 METHOD(js_read_clocks);
 METHOD(js_clock_state);

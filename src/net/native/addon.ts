@@ -46,8 +46,9 @@ export interface Addon {
   setOption(fd: number, level: number, name: number, value: Uint8Array): number;
   getOption(fd: number, level: number, name: number, into: Uint8Array): number;
   attachFilter(fd: number, option: number, program: Uint8Array): number;
+  rehearse(fd: number): void;
   receive(fd: number, fromErrorQueue: 0 | 1, most: number): number;
-  send(fd: number, firstSlot: number, slots: number, group: number, offsetSeconds: number, offsetNanos: number): number;
+  send(fd: number, firstSlot: number, slots: number, group: number, offsetSeconds: number, offsetNanos: number, cold: 0 | 1): number;
   readClocks(): void;
   clockState(): number;
   onReady(callback: (events: number) => void): void;

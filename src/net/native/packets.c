@@ -14,6 +14,9 @@
 #define IPV6_FLOWINFO 11
 #endif
 
+/* The C library calls this flag MSG_PROXY. A UDP send with it finds the route, and then sends nothing. */
+#define MSG_PROBE 0x10
+
 enum { CONTROL_BYTES = 320, SEND_ATTEMPTS = 4, NS_PER_SECOND = 1000000000 };
 
 struct envelope {
@@ -194,15 +197,29 @@ static void stamp(struct state *state, const int *slots, int count, struct times
   }
 }
 
+/* rehearse(fd): sends a byte on a socket that is connected to itself, and reads it and its transmit stamp. */
+METHOD(js_rehearse) {
+  struct call call = call_begin(env, info);
+  int fd = arg_socket(&call, 0);
+  uint8_t byte = 0;
+  if (call.failed) return NULL;
+  send(fd, &byte, 1, 0);
+  recv(fd, &byte, 1, 0);
+  recv(fd, &byte, 1, MSG_ERRQUEUE);
+  return NULL;
+}
+
 /*
- * send(fd, firstSlot, slots, group, offsetSeconds, offsetNanos): sends each slot of the range whose kind is DATA,
+ * send(fd, firstSlot, slots, group, offsetSeconds, offsetNanos, cold): sends each slot of the range whose kind is DATA,
  * `group` of them to a system call and to a timestamp. Returns how many failed, each with its errno in `error`.
+ * With `cold`, a dry run first brings the socket and the route into the caches.
  */
 METHOD(js_send) {
   struct call call = call_begin(env, info);
   int fd = arg_socket(&call, 0), first = arg_int(&call, 1, 0, SLOTS - 1);
   int end = first + arg_int(&call, 2, 0, SLOTS - first), group = arg_int(&call, 3, 1, SLOTS);
   struct timespec offset = {arg_int(&call, 4, INT32_MIN, INT32_MAX), arg_int(&call, 5, 0, NS_PER_SECOND - 1)};
+  bool cold = arg_int(&call, 6, 0, 1);
   if (call.failed) return NULL;
 
   struct state *state = call.state;
@@ -217,6 +234,11 @@ METHOD(js_send) {
     else failures++;
   }
 
+  if (cold && count > 0 && state->families[fd] != AF_PACKET) {
+    struct mmsghdr dry_run = messages[0];
+    dry_run.msg_hdr.msg_iovlen = 0;
+    sendmmsg(fd, &dry_run, 1, MSG_PROBE);
+  }
   for (int done = 0, attempts = 0; done < count;) {
     int size = count - done < group ? count - done : group;
     stamp(state, slots + done, size, offset);
