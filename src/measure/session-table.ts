@@ -70,7 +70,7 @@ export class SessionTable {
     if (arrival === Arrival.TooOld) return ResponseCode.DataResetOccurred;
     const units = octets ? view.getUint16(start + At.Length) : 1;
     if (arrival === Arrival.New) {
-      this.order[lane * ORDER + (this.received[lane] % ORDER)] = number;
+      this.order[lane * ORDER + (this.received[lane] & (ORDER - 1))] = number;
       this.received[lane] += units;
       if (answered) this.transmitted[lane] += units;
     }
@@ -121,7 +121,7 @@ export class SessionTable {
   private countedSince(lane: number, number: number): number {
     const received = this.received[lane];
     for (let back = 1; back <= ORDER && back <= received; back++) {
-      if (this.order[lane * ORDER + ((received - back) % ORDER)] === (number & 0xff)) return back;
+      if (this.order[lane * ORDER + ((received - back) & (ORDER - 1))] === (number & 0xff)) return back;
     }
     return 1;
   }

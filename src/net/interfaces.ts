@@ -49,7 +49,7 @@ export class HostAddresses implements HostView {
   all: OwnAddress[] = [];
   private fingerprint = '';
   private connected = new PrefixSet([]);
-  private broadcasts = new Set<number>();
+  private broadcasts: number[] = [];
 
   constructor(private readonly linkIndex: (name: string) => number | undefined) {
     this.refresh();
@@ -71,9 +71,7 @@ export class HostAddresses implements HostView {
       }));
       this.connected = new PrefixSet(listed.map(({ cidr, address }) => cidr ?? address));
       const subnets = listed.filter(({ family, cidr }) => family === 'IPv4' && Number(cidr?.split('/')[1]) < 31);
-      this.broadcasts = new Set(
-        subnets.map(({ address, netmask }) => Address.parse(address).w3 | ~Address.parse(netmask).w3),
-      );
+      this.broadcasts = subnets.map(({ address, netmask }) => Address.parse(address).w3 | ~Address.parse(netmask).w3);
       this.fingerprint = fingerprint;
       return true;
     } catch {
@@ -88,7 +86,8 @@ export class HostAddresses implements HostView {
   }
 
   isBroadcast(address: Address): boolean {
-    return address.isV4 && this.broadcasts.has(address.w3);
+    for (let i = 0; i < this.broadcasts.length; i++) if (this.broadcasts[i] === address.w3) return address.isV4;
+    return false;
   }
 
   isConnected(address: Address): boolean {

@@ -57,8 +57,8 @@ const WORD = 2 ** 32;
 
 /** Exact below 2^53. */
 export function writeCounter(view: DataView, at: number, value: number, extended: boolean): void {
-  view.setUint32(at, extended ? Math.floor(value / WORD) : 0);
-  view.setUint32(at + 4, value);
+  view.setInt32(at, extended ? (value / WORD) | 0 : 0);
+  view.setInt32(at + 4, value | 0);
 }
 
 /** Moves an 8-byte field and leaves zeros behind. */
