@@ -18,6 +18,7 @@ const TASKS_PER_TURN = 64;
 const STALL_MS = 50;
 /** How long a stalled process gets to read its sockets before it may call a probe lost. */
 const STALL_GRACE_MS = 50;
+const CHILDREN = 4;
 
 /** One timer for all sessions. */
 export class Scheduler {
@@ -25,6 +26,8 @@ export class Scheduler {
   graceUntilMs = 0.5;
   readonly lateness = { runs: 0, totalMs: 0.5, stalls: 0 };
   private readonly heap: Task[] = [];
+  /** The tasks' times again, side by side, so that keeping order does not visit thousands of objects. */
+  private readonly duesMs: number[] = [];
   private readonly clock: Clock;
   private readonly timer: Timer;
   private running = false;
@@ -92,6 +95,7 @@ export class Scheduler {
       this.sift(task, task.heapIndex === NOT_SCHEDULED ? heap.push(task) - 1 : task.heapIndex);
     } else if (task.heapIndex !== NOT_SCHEDULED) {
       const last = heap.pop() as Task;
+      this.duesMs.pop();
       if (last !== task) this.sift(last, task.heapIndex);
       task.heapIndex = NOT_SCHEDULED;
     }
@@ -99,18 +103,23 @@ export class Scheduler {
 
   /** Moves the hole at `index` up or down to where `task` belongs. */
   private sift(task: Task, index: number): void {
-    const { heap } = this;
+    const { heap, duesMs } = this;
+    const { dueMs } = task;
     for (;;) {
-      const parent = (index - 1) >> 1;
-      let other = 2 * index + 1;
-      if (other + 1 < heap.length && heap[other + 1].dueMs < heap[other].dueMs) other++;
-      if (index > 0 && heap[parent].dueMs > task.dueMs) other = parent;
-      else if (other >= heap.length || heap[other].dueMs >= task.dueMs) break;
+      const parent = ((index - 1) / CHILDREN) | 0;
+      const firstChild = CHILDREN * index + 1;
+      let other = firstChild;
+      for (let child = firstChild + 1; child < firstChild + CHILDREN && child < heap.length; child++)
+        if (duesMs[child] < duesMs[other]) other = child;
+      if (index > 0 && duesMs[parent] > dueMs) other = parent;
+      else if (other >= heap.length || duesMs[other] >= dueMs) break;
       heap[index] = heap[other];
+      duesMs[index] = duesMs[other];
       heap[index].heapIndex = index;
       index = other;
     }
     heap[index] = task;
+    duesMs[index] = dueMs;
     task.heapIndex = index;
   }
 }

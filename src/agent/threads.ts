@@ -53,8 +53,8 @@ export interface ControlApi {
   reload(): Promise<void>;
   end(): Promise<void>;
   ping(): void;
-  /** A batch of records: see outcome-records.ts. */
-  outcomes(batch: Float64Array): void;
+  /** Records of outcome-records.ts wait in this one of the shared batches. */
+  outcomes(batch: number, length: number): void;
   /** A lane has a path beyond those that it was ordered with. */
   leafFound(laneId: number, address: string): void;
   /** A lane cannot run. It will be tried again. */
@@ -63,8 +63,8 @@ export interface ControlApi {
 
 export interface ControlData {
   configPath: string;
-  /** How many batches of outcomes are on their way. */
-  backlog: Int32Array;
+  /** The memory of the OutcomeBatches. */
+  batches: SharedArrayBuffer;
 }
 
 export type Remote<Api extends object> = BirpcReturn<Api, object>;

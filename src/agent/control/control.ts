@@ -4,6 +4,7 @@ import { messageOf } from '../../errors.js';
 import { plural } from '../../report/format.js';
 import { HttpListener } from '../../report/http.js';
 import { Logger } from '../../report/logger.js';
+import { OutcomeBatches } from '../outcome-batches.js';
 import type { ControlData, PacketApi, Remote } from '../threads.js';
 import { viewShape } from '../view-settings.js';
 import type { Feature } from './feature.js';
@@ -21,6 +22,7 @@ export class Control {
   readonly reloads = { succeeded: 0, failed: 0, lastSucceeded: true, lastSuccessUnixMs: 0 };
   ready = false;
   private readonly logger = new Logger();
+  private readonly batches: OutcomeBatches;
   private http: HttpListener | undefined;
   /** The file's text when it was last put into force. A changed target list is read against this. */
   private source = '';
@@ -34,6 +36,7 @@ export class Control {
     readonly packets: Remote<PacketApi>,
   ) {
     const { log } = this.logger;
+    this.batches = new OutcomeBatches(data.batches);
     this.sessions = new SessionTable(packets, this.features, log);
     const context = { log, packets, sessions: this.sessions };
     this.features.push(createTrafficFeature(context), createTeFeature(context), createPcepFeature(context));
@@ -72,9 +75,8 @@ export class Control {
     await this.logger.flush();
   }
 
-  outcomes(batch: Float64Array): void {
-    Atomics.sub(this.data.backlog, 0, 1);
-    this.sessions.updates.outcomes(batch);
+  outcomes(batch: number, length: number): void {
+    this.batches.take(batch, length, (rows) => this.sessions.updates.outcomes(rows));
   }
 
   private inTurn(work: () => Promise<void>): Promise<void> {

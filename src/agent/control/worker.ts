@@ -19,7 +19,7 @@ const api: ControlApi = {
   reload: () => control.reload(),
   end: () => control.end(),
   ping: () => {},
-  outcomes: (batch) => orDie(() => control.outcomes(batch)),
+  outcomes: (batch, length) => orDie(() => control.outcomes(batch, length)),
   leafFound: (laneId, address) => orDie(() => control.sessions.updates.leafFound(laneId, address)),
   laneFailed: (laneId, cause) => orDie(() => control.sessions.updates.laneFailed(laneId, cause)),
 };

@@ -22,9 +22,6 @@ const FIRST_BACKOFF_MS = 1000;
 const MAX_BACKOFF_MS = { refused: 30_000, local: 4000 };
 /** Starts are spread over an interval, but a long interval does not keep the first result waiting. */
 const MAX_SPREAD_MS = 10_000;
-/** Lanes that send in the same millisecond share a wake-up. */
-const PHASE_GRAIN_MS = 1;
-const GOLDEN_RATIO = 0.6180339887;
 
 /** A lane of the agent, which is started again whenever it fails. Its paths and their totals live on. */
 export class KeptLane implements LaneObserver {
@@ -40,6 +37,8 @@ export class KeptLane implements LaneObserver {
     private readonly keeper: Keeper,
     private readonly id: number,
     private spec: LaneSpec,
+    /** When in its interval it sends, from 0 to 1. */
+    private readonly phase: number,
   ) {
     this.paths = (spec.settings.leaves ?? [undefined]).map((leaf, index) => new Path(index, leaf));
   }
@@ -53,8 +52,10 @@ export class KeptLane implements LaneObserver {
       const lane = await Lane.open(host, spec, this.paths, this);
       if (generation !== this.generation) return lane.close();
       this.lane = lane;
-      const phaseMs = ((this.id * GOLDEN_RATIO) % 1) * Math.min(spec.settings.intervalMs, MAX_SPREAD_MS);
-      lane.start(Math.ceil((host.engine.clock.read().monotonicMs + phaseMs) / PHASE_GRAIN_MS) * PHASE_GRAIN_MS);
+      const spreadMs = Math.min(spec.settings.intervalMs, MAX_SPREAD_MS);
+      const rounds = Math.ceil(host.engine.clock.read().monotonicMs / spreadMs - this.phase);
+      // Lanes that send in the same millisecond share a wake-up.
+      lane.start(Math.ceil((rounds + this.phase) * spreadMs));
     } catch (error) {
       if (generation === this.generation) this.fail(messageOf(error), MAX_BACKOFF_MS.local);
     }

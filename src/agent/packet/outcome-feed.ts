@@ -1,28 +1,26 @@
 import type { Outcome } from '../../measure/outcome.js';
 import type { Path } from '../../measure/path.js';
 import type { Host } from '../host.js';
+import { BATCH_LENGTH, NO_BATCH, type OutcomeBatches } from '../outcome-batches.js';
 import { ROW_LENGTH, writeRow } from '../outcome-records.js';
 import { NOT_SCHEDULED, type Task } from '../scheduler.js';
 
-const ROWS_PER_BATCH = 512;
 const FLUSH_MS = 250;
 /** A change of state goes sooner, but still shares a batch with those that happen along with it. */
 const URGENT_FLUSH_MS = 1;
-/** At most 120 MB, which is ten seconds of the largest configuration. */
-const MAX_BACKLOG_BATCHES = 1024;
 
 /** Passes settled probes to the control thread in batches. */
 export class OutcomeFeed implements Task {
   dueMs = Infinity;
   heapIndex = NOT_SCHEDULED;
   dropped = 0;
-  private readonly rows = new Float64Array(ROWS_PER_BATCH * ROW_LENGTH);
+  private readonly rows = new Float64Array(BATCH_LENGTH);
   private length = 0;
 
   constructor(
     private readonly host: Host,
-    private readonly backlog: Int32Array,
-    private readonly deliver: (batch: Float64Array) => void,
+    private readonly batches: OutcomeBatches,
+    private readonly deliver: (batch: number, length: number) => void,
   ) {}
 
   add(laneId: number, path: Path, outcome: Outcome, urgent: boolean): void {
@@ -43,12 +41,9 @@ export class OutcomeFeed implements Task {
 
   flush(): void {
     if (this.length === 0) return;
-    if (Atomics.load(this.backlog, 0) < MAX_BACKLOG_BATCHES) {
-      Atomics.add(this.backlog, 0, 1);
-      this.deliver(this.length === this.rows.length ? this.rows : this.rows.slice(0, this.length));
-    } else {
-      this.dropped += this.length / ROW_LENGTH;
-    }
+    const batch = this.batches.put(this.rows.subarray(0, this.length));
+    if (batch === NO_BATCH) this.dropped += this.length / ROW_LENGTH;
+    else this.deliver(batch, this.length);
     this.length = 0;
   }
 }

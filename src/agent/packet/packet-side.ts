@@ -5,12 +5,14 @@ import type { Logger } from '../../report/logger.js';
 import { CollectorService } from '../collector-service.js';
 import { Host } from '../host.js';
 import type { Lane } from '../lane.js';
+import type { OutcomeBatches } from '../outcome-batches.js';
 import { ProbeRun } from '../probe-run.js';
 import { ResponderService } from '../responder-service.js';
 import type { ControlApi, LaneOrder, PacketApi, PacketCounts, PacketSettings } from '../threads.js';
 import { trafficHooks } from '../traffic/hooks.js';
 import { type Keeper, KeptLane } from './kept-lane.js';
 import { OutcomeFeed } from './outcome-feed.js';
+import { Phases } from './phases.js';
 import { ServiceSlot } from './service-slot.js';
 
 type Listener = Pick<ControlApi, 'outcomes' | 'leafFound' | 'laneFailed'>;
@@ -21,6 +23,7 @@ export class PacketSide implements PacketApi {
   private keeper!: Keeper;
   private engine: HostSettings['engine'] | undefined;
   private readonly lanes = new Map<number, KeptLane>();
+  private readonly phases = new Phases();
   private readonly responder = new ServiceSlot((settings: NonNullable<PacketSettings['responder']>) =>
     ResponderService.open(this.keeper.host, settings),
   );
@@ -30,7 +33,7 @@ export class PacketSide implements PacketApi {
 
   constructor(
     private readonly logger: Logger,
-    private readonly backlog: Int32Array,
+    private readonly batches: OutcomeBatches,
     private readonly control: Listener,
     readonly notify: (state: string) => void,
   ) {}
@@ -54,7 +57,7 @@ export class PacketSide implements PacketApi {
 
   start(orders: LaneOrder[]): Promise<void> {
     for (const { id, spec } of orders) {
-      const lane = this.lanes.get(id) ?? new KeptLane(this.keeper, id, spec);
+      const lane = this.lanes.get(id) ?? new KeptLane(this.keeper, id, spec, this.phases.next(this.lanes.size));
       this.lanes.set(id, lane);
       // Not awaited: a lane that must wait for its next hop holds up no other.
       void lane.start(spec);
@@ -115,7 +118,7 @@ export class PacketSide implements PacketApi {
     const host = new Host(settings, logger.log);
     this.keeper = {
       host,
-      feed: new OutcomeFeed(host, this.backlog, (batch) => control.outcomes(batch)),
+      feed: new OutcomeFeed(host, this.batches, (batch, length) => control.outcomes(batch, length)),
       leafFound: (laneId, address) => control.leafFound(laneId, address),
       laneFailed: (laneId, cause) => control.laneFailed(laneId, cause),
     };

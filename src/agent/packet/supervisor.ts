@@ -2,11 +2,11 @@ import { Worker } from 'node:worker_threads';
 import { LocalFault, messageOf } from '../../errors.js';
 import { notifySystemd, watchdogIntervalMs } from '../../net/systemd.js';
 import type { Logger } from '../../report/logger.js';
+import { OutcomeBatches } from '../outcome-batches.js';
+import { RestartBudget } from '../restart-budget.js';
 import { connect, type ControlApi, type ControlData, type Remote } from '../threads.js';
 import { PacketSide } from './packet-side.js';
 
-const MAX_RESTARTS = 3;
-const RESTART_WINDOW_MS = 600_000;
 const PING_MS = 10_000;
 /** Reading the largest configuration keeps the control thread busy for a good part of this. */
 const HUNG_AFTER_MS = 120_000;
@@ -19,11 +19,12 @@ export class Supervisor {
   /** Rejects if the agent cannot go on. */
   readonly failed: Promise<never>;
   private fail!: (error: unknown) => void;
+  private readonly batches = new OutcomeBatches();
   private readonly data: ControlData;
   private readonly packets: PacketSide;
   private worker!: Worker;
   private control!: Remote<ControlApi>;
-  private restartsAtMs: number[] = [];
+  private readonly restarts = new RestartBudget();
   private unansweredPings = 0;
   private pinger: NodeJS.Timeout | undefined;
   private ending = false;
@@ -33,12 +34,12 @@ export class Supervisor {
     private readonly logger: Logger,
   ) {
     this.failed = new Promise((_, reject) => (this.fail = reject));
-    this.data = { configPath, backlog: new Int32Array(new SharedArrayBuffer(4)) };
+    this.data = { configPath, batches: this.batches.memory };
     this.packets = new PacketSide(
       logger,
-      this.data.backlog,
+      this.batches,
       {
-        outcomes: (batch) => this.tell(this.control.outcomes(batch)),
+        outcomes: (batch, length) => this.tell(this.control.outcomes(batch, length)),
         leafFound: (laneId, address) => this.tell(this.control.leafFound(laneId, address)),
         laneFailed: (laneId, cause) => this.tell(this.control.laneFailed(laneId, cause)),
       },
@@ -74,7 +75,7 @@ export class Supervisor {
   }
 
   private spawn(): Promise<void> {
-    Atomics.store(this.data.backlog, 0, 0);
+    this.batches.freeAll();
     this.unansweredPings = 0;
     const worker = new Worker(new URL('../control/worker.js', import.meta.url), {
       workerData: this.data,
@@ -93,10 +94,7 @@ export class Supervisor {
   }
 
   private recover(cause: string): void {
-    const now = performance.now();
-    this.restartsAtMs = [...this.restartsAtMs.filter((atMs) => now - atMs < RESTART_WINDOW_MS), now];
-    if (this.restartsAtMs.length > MAX_RESTARTS)
-      return this.fail(new LocalFault(`the control thread keeps dying: ${cause}`));
+    if (!this.restarts.spend()) return this.fail(new LocalFault(`the control thread keeps dying: ${cause}`));
     this.logger.log('error', 'the control thread died, so sessions start afresh', { cause });
     this.packets.controlRestarts++;
     this.packets.stopAllLanes();

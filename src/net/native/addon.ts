@@ -48,7 +48,15 @@ export interface Addon {
   attachFilter(fd: number, option: number, program: Uint8Array): number;
   rehearse(fd: number): void;
   receive(fd: number, fromErrorQueue: 0 | 1, most: number): number;
-  send(fd: number, firstSlot: number, slots: number, group: number, offsetSeconds: number, offsetNanos: number, cold: 0 | 1): number;
+  send(
+    fd: number,
+    firstSlot: number,
+    slots: number,
+    group: number,
+    offsetSeconds: number,
+    offsetNanos: number,
+    cold: 0 | 1,
+  ): number;
   readClocks(): void;
   clockState(): number;
   onReady(callback: (events: number) => void): void;
