@@ -72,12 +72,12 @@ describe('real traffic', () => {
     await router.nft(`table inet lab { counter dropped {}
       chain through { type filter hook forward priority 0; udp dport 5001 numgen inc mod 10 0 counter name dropped drop; }; }`);
     const flow = (local: string, remote: string) => `local=${local},remote=${remote},protocol=udp,port=5001`;
-    await b.serve(`respond ${ALLOW_LAB} --flow ${flow(B[4], A[4])}`);
+    await b.serve(`respond ${ALLOW_LAB} --flow ${flow(B[4], A[4])} --mark-bit 0`);
     const pce = await a.serve('pce --json');
     const session = { name: 'web', target: B[4], interval: '100ms', flow: flow(A[4], B[4]), unit: 'both' };
     await startAgent(a, {
       pcep: { peer: '127.0.0.1' },
-      sessions: [{ ...session, pcep: { ...EVERY_SECOND, bandwidth: {} } }],
+      sessions: [{ ...session, mark_bit: 0, block: '1s', pcep: { ...EVERY_SECOND, bandwidth: {} } }],
     });
     await nextReport(pce, 'web', (report) => report.bandwidth_bytes_per_second && report.loss?.sent === 0);
 

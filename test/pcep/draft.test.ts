@@ -339,12 +339,33 @@ describe('6.3 loss objects, whose reserved bits MUST be sent as 0', () => {
 
   test('direct loss is that of the traffic, with Bytes-Lost, and an idle second has no ratio', () => {
     const rig = new PccRig().synchronised();
-    rig.path.counted = { forward: { sent: 500, lost: 5 }, reverse: { sent: 0, lost: 0 }, bytesLost: 70 };
+    rig.path.counted = { exact: true, forward: { sent: 500, lost: 5 }, reverse: { sent: 0, lost: 0 }, bytesLost: 70 };
     rig.hear(b.update(1, b.loss(b.enable(ON.twoWayLoss | ON.direct), EVERY_SECOND)));
-    rig.path.counted = { forward: { sent: 1500, lost: 105 }, reverse: { sent: 50, lost: 10 }, bytesLost: 12_870 };
+    rig.path.counted = {
+      exact: true,
+      forward: { sent: 1500, lost: 105 },
+      reverse: { sent: 50, lost: 10 },
+      bytesLost: 12_870,
+    };
     const [first, idle] = rig.run(2);
     expect(first).toContain(lossObjects(b.u32(1), b.u32(P10), b.u32(P20), b.u32(1000, 900), b.u32(12_800)));
     expect(idle).toContain(lossObjects(b.u32(1), undefined, undefined, b.u32(1000, 900), b.u32(12_800)));
+  });
+
+  test("an unmarked flow's loss, which is proven late, gives totals but not the interval's ratio", () => {
+    const rig = new PccRig().synchronised();
+    const counted = (sent: number, lost: number) => ({
+      exact: false,
+      forward: { sent, lost },
+      reverse: undefined,
+      bytesLost: undefined,
+    });
+    rig.path.counted = counted(0, 0);
+    rig.hear(b.update(1, b.loss(b.enable(ON.twoWayLoss | ON.direct), EVERY_SECOND)));
+    rig.path.counted = counted(1000, 0);
+    rig.run(1);
+    rig.path.counted = counted(1010, 10);
+    expect(rig.run(1)[0]).toContain(lossObjects(b.u32(1), b.u32(0), b.u32(0), b.u32(1010, 1000)));
   });
 
   test('direct loss of a session that counts no traffic is Errored', () => {

@@ -65,8 +65,8 @@ export class SessionPath implements ProbedPath {
   }
 
   traffic(): Traffic | undefined {
-    const { packets, octets } = this.totals() ?? {};
-    return packets && { forward: packets.forward, reverse: packets.reverse, bytesLost: octets?.forward.lost };
+    const { packets, octets, exact = false } = this.totals() ?? {};
+    return packets && { exact, forward: packets.forward, reverse: packets.reverse, bytesLost: octets?.forward.lost };
   }
 
   usage(nowMs: number): [bytes: number, elapsedMs: number] | undefined {

@@ -42,7 +42,8 @@ class TeFeature implements Feature {
       sessionNamed: (name) => context.sessions.get(name),
       trafficOf: (session) => {
         const totals = this.counts && trafficOf(session, this.counts);
-        return (totals?.packets ?? totals?.octets)?.forward;
+        // Without marking, loss is proven late and in lumps, so one interval's share of it would be wrong.
+        return totals?.exact ? (totals.packets ?? totals.octets)?.forward : undefined;
       },
       emit: (session, event) => {
         this.events.emit(session, event);

@@ -56,13 +56,18 @@ export class LossMeter extends ProbeMeter {
   }
 
   private countProbes(): Counted {
-    const { probes, path, totals } = this;
+    const { probes, totals } = this;
     totals.sent += probes.answered + probes.timedOut;
     totals.received += probes.answered;
-    if (path.mode === 'loopback') return { tx: probes.lossRatio, rx: NaN, totals: { ...totals } };
+    return { ...this.probeRatios(), totals: { ...totals } };
+  }
+
+  private probeRatios(): Pick<Counted, 'tx' | 'rx'> {
+    const { probes, path } = this;
+    if (path.mode === 'loopback') return { tx: probes.lossRatio, rx: NaN };
     const tx = probes.forwardLossRatio(path.tally());
     // Only a query that arrived can have its response lost.
-    return { tx, rx: Math.max(0, probes.lossRatio - tx) / (1 - tx), totals: { ...totals } };
+    return { tx, rx: Math.max(0, probes.lossRatio - tx) / (1 - tx) };
   }
 
   private countTraffic(now: Traffic): Counted {
@@ -73,8 +78,9 @@ export class LossMeter extends ProbeMeter {
     const sent = now.forward.sent - first.forward.sent;
     const lost = Math.max(0, now.forward.lost - first.forward.lost);
     return {
-      tx: ratioBetween(last.forward, now.forward),
-      rx: ratioBetween(last.reverse, now.reverse),
+      ...(now.exact
+        ? { tx: ratioBetween(last.forward, now.forward), rx: ratioBetween(last.reverse, now.reverse) }
+        : this.probeRatios()),
       totals: { sent, received: Math.max(0, sent - lost) },
       bytesLost: now.bytesLost === undefined ? undefined : Math.max(0, now.bytesLost - (first.bytesLost ?? 0)),
     };

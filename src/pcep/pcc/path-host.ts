@@ -15,6 +15,8 @@ export interface Intent {
 
 /** Running totals of real traffic. */
 export interface Traffic {
+  /** Whether the flow is marked. If not, loss is proven late and in lumps, and gives no ratio for one interval. */
+  exact: boolean;
   forward: Passage;
   reverse: Passage | undefined;
   /** Lost on the way out, where bytes are counted. */
