@@ -22,6 +22,8 @@ export interface PacketSettings {
   log: LogSettings;
   responder: ResponderSettings | undefined;
   collector: CollectorSettings | undefined;
+  /** Whether something acts on every probe, and not only on changes of state and on scrapes. */
+  isWatched: boolean;
 }
 
 export interface PacketCounts {

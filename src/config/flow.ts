@@ -1,5 +1,5 @@
 // The value of --flow. It becomes numbers, canonical prefixes and a checked interface name: no other text survives.
-import ipaddr from 'ipaddr.js';
+import { ipaddr } from '../ipaddr.js';
 import { UsageError } from '../errors.js';
 import { type Flow, MAX_FLOWS } from '../measure/traffic/flow.js';
 import { quote } from './option.js';

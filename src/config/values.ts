@@ -1,5 +1,5 @@
 // Parsers for the values of flags and configuration keys. Each says what it accepts, for the error message.
-import ipaddr from 'ipaddr.js';
+import { ipaddr } from '../ipaddr.js';
 import type { Endpoint } from '../wire/address.js';
 
 export interface ValueType<T> {

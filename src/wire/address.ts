@@ -1,4 +1,4 @@
-import ipaddr from 'ipaddr.js';
+import { ipaddr } from '../ipaddr.js';
 
 const V4_MAPPED = 0xffff;
 

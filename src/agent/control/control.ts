@@ -119,7 +119,7 @@ export class Control {
     this.watchLists();
   }
 
-  private async openSockets({ metrics, host, log, responder, collector }: AgentConfig): Promise<void> {
+  private async openSockets({ metrics, host, log, responder, collector, pcep, sessions }: AgentConfig): Promise<void> {
     const old = this.http;
     const open = (settings = metrics.http): Promise<HttpListener> =>
       HttpListener.open(settings, agentRoutes(this), this.logger.log);
@@ -130,7 +130,8 @@ export class Control {
     let next = old;
     try {
       if (!old?.suits(metrics.http)) next = await open();
-      await this.packets.configure({ host, log, responder, collector });
+      const isWatched = pcep !== undefined || sessions.some(({ te }) => te);
+      await this.packets.configure({ host, log, responder, collector, isWatched });
     } catch (error) {
       if (next !== old) next?.close();
       if (displaced) this.http = await open(this.config.metrics.http);

@@ -18,7 +18,7 @@ export interface Feature {
   sessionAdded?(session: Session): void;
   sessionChanged?(session: Session): void;
   sessionRemoved?(session: Session): void;
-  /** Every probe, up to 250 ms after it settled at `atMs` on `monotonicMs()`. `outcome` is reused. */
+  /** Every probe, at most 250 ms after it settled at `atMs` if there is TE or PCEP. `outcome` is reused. */
   settled?(path: TrackedPath, outcome: Outcome, atMs: number): void;
   /** At once, and after `settled` for the probe that caused it. */
   stateChanged?(path: TrackedPath, previous: PathState): void;

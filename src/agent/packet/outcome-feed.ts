@@ -5,7 +5,8 @@ import { BATCH_LENGTH, NO_BATCH, type OutcomeBatches } from '../outcome-batches.
 import { ROW_LENGTH, writeRow } from '../outcome-records.js';
 import { NOT_SCHEDULED, type Task } from '../scheduler.js';
 
-const FLUSH_MS = 250;
+/** A scrape asks for what is waiting, so unless a feature watches, waking the other thread can wait. */
+const FLUSH_MS = { watched: 250, unwatched: 2000 };
 /** A change of state goes sooner, but still shares a batch with those that happen along with it. */
 const URGENT_FLUSH_MS = 1;
 
@@ -14,6 +15,7 @@ export class OutcomeFeed implements Task {
   dueMs = Infinity;
   heapIndex = NOT_SCHEDULED;
   dropped = 0;
+  isWatched = false;
   private readonly rows = new Float64Array(BATCH_LENGTH);
   private length = 0;
 
@@ -28,7 +30,7 @@ export class OutcomeFeed implements Task {
     writeRow(this.rows, this.length, laneId, path, outcome, now);
     this.length += ROW_LENGTH;
     if (this.length === this.rows.length) return this.flush();
-    const dueMs = now.monotonicMs + (urgent ? URGENT_FLUSH_MS : FLUSH_MS);
+    const dueMs = now.monotonicMs + (urgent ? URGENT_FLUSH_MS : this.isWatched ? FLUSH_MS.watched : FLUSH_MS.unwatched);
     if (dueMs >= this.dueMs) return;
     this.dueMs = dueMs;
     this.host.scheduler.update(this);

@@ -38,7 +38,7 @@ export class PacketSide implements PacketApi {
     readonly notify: (state: string) => void,
   ) {}
 
-  async configure({ host, log, responder, collector }: PacketSettings): Promise<void> {
+  async configure({ host, log, responder, collector, isWatched }: PacketSettings): Promise<void> {
     if (this.engine === undefined) this.begin(host, log);
     if (host.engine !== this.engine) throw new UsageError('engine: a change of engine needs a restart');
     const before = { responder: this.responder.settings, collector: this.collector.settings };
@@ -52,6 +52,7 @@ export class PacketSide implements PacketApi {
       throw error;
     }
     this.logger.settings = log;
+    this.keeper.feed.isWatched = isWatched;
     this.keeper.host.engine.clock.overrideTai(host.taiOffset);
   }
 

@@ -12,7 +12,7 @@ const PING_MS = 10_000;
 const HUNG_AFTER_MS = 120_000;
 const END_WAIT_MS = 10_000;
 /** A small young generation keeps the idle agent small. */
-const CONTROL_LIMITS = { maxYoungGenerationSizeMb: 6, maxOldGenerationSizeMb: 4096 };
+const CONTROL_LIMITS = { maxYoungGenerationSizeMb: 3, maxOldGenerationSizeMb: 4096 };
 
 /** Runs the agent: the packet side on this thread, and a control thread that is replaced if it dies. */
 export class Supervisor {
