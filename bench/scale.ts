@@ -134,6 +134,27 @@ export async function small(rig: Rig): Promise<Row[]> {
   ];
 }
 
+export async function startup(rig: Rig): Promise<Row[]> {
+  await rig.b.serve(RESPOND);
+  const median = async (work: () => Promise<unknown>) => {
+    const times = [];
+    for (let i = 0; i < 9; i++) times.push(1000 * (await seconds(work)));
+    return percentile(times, 0.5);
+  };
+  const floor = await median(() => rig.a.exec([process.execPath, '-e', '0']));
+  const rows: Row[] = [];
+  for (const command of ['--help', `probe ${B[4]} -c 1`]) {
+    const ms = await median(() => rig.a.pathgauge(command));
+    rows.push({
+      what: `Time to run ${command}`,
+      ours: `${ms.toFixed(0)} ms`,
+      peer: `node -e 0 ${floor.toFixed(0)} ms`,
+      ratio: (ms / floor).toFixed(1),
+    });
+  }
+  return rows;
+}
+
 /** The API gives the p99 of a session's last 256 samples. This is the median of several, one after the other. */
 async function p99Among(rig: Rig, others: number): Promise<number> {
   const { agent } = await startAgent(

@@ -1,4 +1,5 @@
-import { Worker } from 'node:worker_threads';
+import { statSync } from 'node:fs';
+import { type ResourceLimits, Worker } from 'node:worker_threads';
 import { LocalFault, messageOf } from '../../errors.js';
 import { notifySystemd, watchdogIntervalMs } from '../../net/systemd.js';
 import type { Logger } from '../../report/logger.js';
@@ -11,8 +12,19 @@ const PING_MS = 10_000;
 /** Reading the largest configuration keeps the control thread busy for a good part of this. */
 const HUNG_AFTER_MS = 120_000;
 const END_WAIT_MS = 10_000;
-/** A small young generation keeps the idle agent small. */
-const CONTROL_LIMITS = { maxYoungGenerationSizeMb: 3, maxOldGenerationSizeMb: 4096 };
+const CONFIG_BYTES_PER_YOUNG_MB = 16_384;
+
+/** A small young generation keeps a small agent small, and a large one makes reloads and scrapes quick. */
+function controlLimits(configPath: string): ResourceLimits {
+  let bytes = 0;
+  try {
+    bytes = statSync(configPath).size;
+  } catch {
+    // The control thread will say what is wrong with the file.
+  }
+  const youngMb = Math.min(48, Math.max(3, Math.round(bytes / CONFIG_BYTES_PER_YOUNG_MB)));
+  return { maxYoungGenerationSizeMb: youngMb, maxOldGenerationSizeMb: 4096 };
+}
 
 /** Runs the agent: the packet side on this thread, and a control thread that is replaced if it dies. */
 export class Supervisor {
@@ -79,7 +91,7 @@ export class Supervisor {
     this.unansweredPings = 0;
     const worker = new Worker(new URL('../control/worker.js', import.meta.url), {
       workerData: this.data,
-      resourceLimits: CONTROL_LIMITS,
+      resourceLimits: controlLimits(this.data.configPath),
     });
     const control = connect<ControlApi>(worker, this.packets, ['outcomes', 'leafFound', 'laneFailed']);
     [this.worker, this.control] = [worker, control];
