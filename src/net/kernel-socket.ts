@@ -8,8 +8,10 @@ import { BATCH, Kind, Meta, Ready } from './native/addon.js';
 import type { Descriptor } from './native/descriptor.js';
 import { MEMORY_INFO_DROPS, Option, type SocketOption } from './native/linux.js';
 
-/** With a full batch waiting, this many replies share a system call and so a T3. Otherwise each has its own. */
-const BACKLOG_GROUP = 8;
+/** With a full batch waiting, several replies share a system call and so a T3. Otherwise each has its own. */
+const GROUP = { backlog: 8, saturated: 16 };
+/** A busy socket is read this many times before the other sockets and the timer get their turn. */
+const MAX_PACKET_BATCHES = 4;
 /** The error queue is emptied before responses are read, up to this many batches. */
 const MAX_REPORT_BATCHES = 64;
 const SOCKET_TTL = 255;
@@ -66,7 +68,9 @@ export class KernelSocket implements Socket, Watcher {
 
   ready(flags: number): void {
     if (flags & Ready.Errors) this.readReports();
-    if (flags & Ready.Readable && !this.closed) this.readPackets();
+    for (let batch = 0; flags & Ready.Readable && batch < MAX_PACKET_BATCHES && !this.closed; batch++) {
+      if (this.readPackets(batch === 0 ? GROUP.backlog : GROUP.saturated) < BATCH) break;
+    }
   }
 
   private readReports(): void {
@@ -84,10 +88,10 @@ export class KernelSocket implements Socket, Watcher {
     }
   }
 
-  private readPackets(): void {
-    const { addon, meta, packets } = this.loop;
-    const count = addon.receive(this.descriptor.fd, 0, BATCH);
-    if (count <= 0) return;
+  /** Handles one batch, and returns its size. */
+  private readPackets(groupIfFull: number): number {
+    const count = this.loop.addon.receive(this.descriptor.fd, 0, BATCH);
+    if (count <= 0) return 0;
     const now = this.clock.read();
     const spansClockStep = now.steps !== this.stepsWhenEmpty;
     if (count < BATCH) this.stepsWhenEmpty = now.steps;
@@ -97,7 +101,13 @@ export class KernelSocket implements Socket, Watcher {
       packet.spansClockStep = spansClockStep;
       this.handler.received(packet, now);
     }
-    if (this.replies === 0 || this.closed || this.flush(0, count, count === BATCH ? BACKLOG_GROUP : 1) === 0) return;
+    if (this.replies > 0 && !this.closed) this.sendReplies(count, count === BATCH ? groupIfFull : 1);
+    return count;
+  }
+
+  private sendReplies(count: number, group: number): void {
+    const { meta, packets } = this.loop;
+    if (this.flush(0, count, group) === 0) return;
     for (let slot = 0, at = 0; slot < count; slot++, at += Meta.Words) {
       if (meta[at + Meta.Kind] === Kind.Data && meta[at + Meta.Error] !== 0)
         this.handler.sendFailed(packets[slot], meta[at + Meta.Error]);
