@@ -1,19 +1,9 @@
 // How much one core answers, beside a bare C echo, and what the packet path allocates.
 import { join } from 'node:path';
 import type { Child } from '../test/support/child.js';
+import { compile } from '../test/support/compile.js';
 import { B } from '../test/support/topology.js';
-import {
-  agentConfig,
-  compile,
-  packetsSent,
-  percentile,
-  RESPOND,
-  type Rig,
-  type Row,
-  sleep,
-  startAgent,
-  us,
-} from './support.js';
+import { agentConfig, packetsSent, percentile, RESPOND, type Rig, type Row, sleep, startAgent, us } from './support.js';
 
 const ECHO_PORT = 7000;
 const PORTS = { dm: 6374, combined: 6376 };
@@ -22,7 +12,7 @@ const ROUNDS = 5;
 const METER = { NODE_OPTIONS: `--import ${join(import.meta.dirname, 'garbage-meter.js')}` };
 
 async function loadGenerator({ lab, a }: Rig) {
-  const binary = await compile(lab, 'load');
+  const binary = await compile(lab, join(import.meta.dirname, 'load.c'));
   return async (port: number, kind: string, rate = 0, env = {}) =>
     JSON.parse(await a.exec(['taskset', '-c', 1, binary, B[4], port, kind, SECONDS, rate], { env }));
 }
@@ -30,7 +20,7 @@ async function loadGenerator({ lab, a }: Rig) {
 export async function throughput(rig: Rig): Promise<Row[]> {
   const load = await loadGenerator(rig);
   const oneCore = { wrapper: 'taskset -c 0' };
-  await rig.b.start([await compile(rig.lab, 'echo'), ECHO_PORT], oneCore).waitFor(/ready/);
+  await rig.b.start([await compile(rig.lab, join(import.meta.dirname, 'echo.c')), ECHO_PORT], oneCore).waitFor(/ready/);
   await rig.b.serve(RESPOND, oneCore);
   const perSecond = (count: number) => `${Math.round(count / 1000)} k/s`;
   const rows: Row[] = [];

@@ -1,8 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { type Child, output } from '../test/support/child.js';
+import type { Child } from '../test/support/child.js';
 import type { Lab } from '../test/support/lab.js';
-import { tempDir, tempFile } from '../test/support/temp.js';
+import { tempFile } from '../test/support/temp.js';
 import { ALLOW_LAB, B, type Hosts } from '../test/support/topology.js';
 
 export { setTimeout as sleep } from 'node:timers/promises';
@@ -44,12 +43,6 @@ export function cpuNs({ pid }: Child): number {
 
 export function memoryBytes({ pid }: Child, field: 'VmRSS' | 'VmHWM'): number {
   return 1024 * Number(new RegExp(`${field}:\\s*(\\d+)`).exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1]);
-}
-
-export async function compile(lab: Lab, name: string): Promise<string> {
-  const binary = join(tempDir(lab), name);
-  await output(['cc', '-O2', '-D_GNU_SOURCE', '-o', binary, join(import.meta.dirname, `${name}.c`)]);
-  return binary;
 }
 
 export function agentConfig(sessions: number, extra = ''): string {

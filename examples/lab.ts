@@ -17,6 +17,8 @@ const row = (...cells: (string | number)[]) => console.log(cells.map((cell) => S
 async function measure(lab: Lab): Promise<boolean> {
   const { a, router, b } = await hostRouterHost(lab, { delayMs: DELAY_MS });
   console.log(`querier --- router --- ${DELAY_MS} ms each way --- responder`);
+  const pingMs = / = ([\d.]+)\//.exec(await a.exec(`ping -nq -c 20 -i 0.015 ${B[4]}`))?.[1];
+  console.log(`The shortest round trip that ping finds is ${pingMs} ms.`);
   console.log(`nftables drops 1 query in 10 and 1 response in 7. Each run sends ${LOSSY_PROBES} probes.\n`);
   row('', '', 'forward', 'loss', 'reverse', 'loss', 'two-way');
   row('engine', 'family', 'nftables', 'pathgauge', 'nftables', 'pathgauge', 'median');
@@ -42,7 +44,7 @@ async function measure(lab: Lab): Promise<boolean> {
 const reason = lacking({ root: true, tools: [...LAB_TOOLS, ...DELAY_TOOLS] });
 if (reason) {
   console.error(`The lab ${reason}.`);
-  console.error('On Debian, run it as root after: apt-get install nftables iputils-ping vde-switch vde-wirefilter');
+  console.error('On Debian, run it as root after: apt-get install nftables iputils-ping gcc');
   process.exit(3);
 }
 

@@ -110,9 +110,9 @@ export class Querier implements OutcomeSink {
     return this.log.find(packet.view, start + At.Timestamp1);
   }
 
-  /** The kernel reports when a query left. */
+  /** The engine reports when a query left, which is later than the T1 in it. */
   departed(seq: number, report: Packet): void {
-    this.log.setTime(seq, report.time, true);
+    this.log.setTime(seq, report.time, report.stampedByKernel);
   }
 
   sendFailed(seq: number, errno: number): void {

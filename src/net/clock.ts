@@ -17,9 +17,16 @@ export const portableTime: TimeSource = {
   words: new Int32Array(6),
   resolutionNs: NS_PER_MS,
   read() {
+    const { words } = this;
     const before = process.hrtime();
     const unixMs = Date.now();
-    this.words.set([...before, Math.floor(unixMs / 1000), (unixMs % 1000) * NS_PER_MS, ...process.hrtime()]);
+    const after = process.hrtime();
+    words[Read.MonoSeconds] = before[0];
+    words[Read.MonoNanos] = before[1];
+    words[Read.Seconds] = Math.floor(unixMs / 1000);
+    words[Read.Nanos] = (unixMs % 1000) * NS_PER_MS;
+    words[Read.AfterSeconds] = after[0];
+    words[Read.AfterNanos] = after[1];
   },
   state: () => undefined,
 };

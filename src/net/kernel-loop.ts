@@ -44,7 +44,7 @@ export class KernelLoop {
     );
     this.meta = new Int32Array(addon.meta);
     this.events = new Int32Array(addon.events);
-    this.rehearsal = new Rehearsal(addon);
+    this.rehearsal = Rehearsal.throughAddon(addon);
     addon.onReady((count) => this.dispatch(count));
   }
 

@@ -5,19 +5,23 @@ import type { Engine, Socket, SocketHandler, Timer, UdpOptions } from './engine.
 import { linkIndexByAddresses } from './interfaces.js';
 import { DISCARD_PORT } from './kernel-engine.js';
 import { addressText, completed, newDgramSocket, PortableSocket } from './portable-socket.js';
+import { Rehearsal } from './rehearsal.js';
+
+let threadRehearsal: Rehearsal | undefined;
 
 /** The engine that needs no addon: node:dgram and process.hrtime. */
 export class PortableEngine implements Engine {
   readonly name = 'portable';
   readonly clock: Clock;
   readonly scratch = new Packet();
+  private readonly rehearsal = (threadRehearsal ??= Rehearsal.throughDgram(newDgramSocket(4)));
 
   constructor(taiOffset?: number) {
     this.clock = new Clock(portableTime, taiOffset);
   }
 
   udp(options: UdpOptions, handler: SocketHandler): Promise<Socket> {
-    return new PortableSocket(this.clock, options, handler).open();
+    return new PortableSocket(this, options, handler).open();
   }
 
   async sourceFor(destination: Address, { link }: Pick<UdpOptions, 'link'>): Promise<Address> {
@@ -34,8 +38,9 @@ export class PortableEngine implements Engine {
     return linkIndexByAddresses(name);
   }
 
-  /** The kernel's part of the error is small beside that of taking the time in JavaScript. */
-  warmUp(): void {}
+  warmUp(): void {
+    if (this.rehearsal.beforeSend(this.clock.now)) this.clock.read();
+  }
 
   timer(fire: () => void): Timer {
     let timeout: NodeJS.Timeout | undefined;

@@ -1,11 +1,10 @@
 import { createSocket, type RemoteInfo, type Socket as DgramSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
-import { stampResponse } from '../measure/response.js';
-import { Address } from '../wire/address.js';
+import { Address, viewOf } from '../wire/address.js';
 import { Packet } from '../wire/packet.js';
-import type { Clock } from './clock.js';
-import type { Socket, SocketHandler, UdpOptions } from './engine.js';
+import { writeTimestamp } from '../wire/timestamp.js';
+import type { Engine, Socket, SocketHandler, UdpOptions } from './engine.js';
 import { Errno, errnoOf } from '../errno.js';
 import { linkName, linkOfZone, mtuOfAddress } from './interfaces.js';
 
@@ -71,7 +70,7 @@ export class PortableSocket implements Socket {
   private lastPeer = { address: new Address(), link: 0, text: '' };
 
   constructor(
-    private readonly clock: Clock,
+    private readonly engine: Engine,
     private readonly options: UdpOptions,
     private readonly handler: SocketHandler,
   ) {
@@ -109,8 +108,18 @@ export class PortableSocket implements Socket {
     if (packet.length > this.maxPayload) return Errno.EMSGSIZE;
     if (packet.ttl > 0 && packet.ttl !== this.ttl) this.socket.setTTL((this.ttl = packet.ttl));
     const destination = this.connected ? undefined : this.textOf(packet);
-    if (packet.stampAt) stampResponse(packet, this.clock.read());
-    this.transmit(packet.toBuffer(), packet.peerPort, destination, true);
+    const { clock } = this.engine;
+    const payload = packet.toBuffer();
+    if (packet.stampAt) {
+      const view = viewOf(payload);
+      this.engine.warmUp();
+      writeTimestamp(view, packet.stampAt - packet.start, packet.stampFormat, clock.read(), clock.now.taiOffset);
+    } else {
+      packet.time.copy(clock.read());
+    }
+    this.transmit(payload, packet.peerPort, destination, true);
+    packet.stampedByKernel = false;
+    if (this.options.querier) this.handler.departed?.(packet);
     return 0;
   }
 
@@ -119,7 +128,7 @@ export class PortableSocket implements Socket {
   }
 
   drops(): number {
-    return dropsOfPort(this.options.family, this.port, this.clock.now.monotonicMs);
+    return dropsOfPort(this.options.family, this.port, this.engine.clock.now.monotonicMs);
   }
 
   close(): void {
@@ -151,7 +160,7 @@ export class PortableSocket implements Socket {
   }
 
   private received(payload: Buffer, from: RemoteInfo): void {
-    const now = this.clock.read();
+    const now = this.engine.clock.read();
     if (from.address !== this.lastPeer.text) {
       this.lastPeer = { address: Address.parse(from.address), link: linkOfZone(from.address), text: from.address };
     }

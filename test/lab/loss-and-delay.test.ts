@@ -42,6 +42,7 @@ describe('npm run lab', () => {
         expect(stdout + stderr).toMatch(new RegExp(`${engine} +IPv${family} +20 +20 +26 +26 +(9|10)\\.\\d\\d ms`));
       }
     }
+    expect(stdout).toMatch(/ping finds is 10\.\d+ ms/);
     expect(code).toBe(0);
   });
 });

@@ -73,6 +73,7 @@ export async function leaseUdp(network: Network, spec: CarrierSpec, variant: Soc
 function withBounces(handler: SocketHandler, bounced: (errno: number) => void): SocketHandler {
   return {
     received: (packet, now) => handler.received(packet, now),
+    departed: (report) => handler.departed?.(report),
     sendFailed: (packet, errno) => handler.sendFailed(packet, errno),
     bounced: (_report, errno) => bounced(errno),
   };
