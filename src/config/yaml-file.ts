@@ -36,6 +36,11 @@ export function pathText(path: KeyPath): string {
     .join('');
 }
 
+/** Text pasted from a web page has no-break spaces, which YAML takes for letters. Those inside a value stay. */
+function withPlainSpaces(text: string): string {
+  return text.replace(/^[ \u00a0-]+|:\u00a0+/gm, (spacing) => spacing.replaceAll('\u00a0', ' '));
+}
+
 /** A YAML or JSON file. Every scalar stays text, so that `no`, `010` and `1e3` mean what their key makes of them. */
 export class YamlFile {
   readonly data: unknown;
@@ -47,7 +52,9 @@ export class YamlFile {
     readonly name: string,
     text: string,
   ) {
-    this.document = parseDocument(text, { schema: 'failsafe', lineCounter: this.lines, prettyErrors: false });
+    // A failed export leaves an empty file, and taking that at its word would stop every session.
+    if (text.trim() === '') throw new UsageError(`${name}: the file is empty; if that is meant, put a # comment in it`);
+    this.document = parseDocument(withPlainSpaces(text), { schema: 'failsafe', lineCounter: this.lines, prettyErrors: false });
     const problems = new Problems();
     for (const { pos, message } of this.document.errors)
       problems.add(`${name}:${this.lines.linePos(pos[0]).line}: ${message}`);

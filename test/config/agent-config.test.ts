@@ -20,6 +20,7 @@ test.each([
   ['a repeated key', 'log: {}\nlog: {}\n', /:2: .*unique/],
   ['a tab for indentation', 'log:\n\tlevel: info\n', /:2: Tabs/],
   ['Latin-1', Buffer.from('\nsessions: [{ name: zürich }]', 'latin1'), /:2: .*save the file as UTF-8/],
+  ['an empty file', '\n', /the file is empty/],
   ['a huge file', Buffer.alloc(17 << 20, '#'), /the limit is 16777216/],
   ['deep nesting', `x-a: ${'['.repeat(40)}${']'.repeat(40)}`, /at most 32 deep/],
   [
@@ -37,6 +38,7 @@ test.each([
   ['a byte-order mark', `\ufeff${CLEAN}`],
   ['UTF-16', Buffer.from(`\ufeff${CLEAN}`, 'utf16le')],
   ['big-endian UTF-16 with no mark', Buffer.from(CLEAN, 'utf16le').swap16()],
+  ['no-break spaces', CLEAN.replaceAll(' ', '\u00a0')],
   ['CRLF', CLEAN.replaceAll('\n', '\r\n')],
   ['decomposed accents', CLEAN.normalize('NFD')],
   ['other spellings', CLEAN.replace('250ms', '250 ms').replace('ef', 'EF')],
