@@ -75,14 +75,8 @@ function lostCell({ lost, sent }, brief) {
   if (!lost) return html('td', 'number', '–');
   const places = Object.entries(lost).filter(([, probes]) => probes > 0);
   const total = places.reduce((sum, [, probes]) => sum + probes, 0);
-  const split = places.map(([place, probes]) => `${count(probes)} ${place}`).join(' · ');
-  return html(
-    'td',
-    'number',
-    count(total),
-    html('span', 'dim', ` of ${count(sent)}`),
-    !brief && html('small', '', split),
-  );
+  const split = places.map(([place, probes]) => html('small', '', `${count(probes)} ${place}`));
+  return html('td', 'number', count(total), html('span', 'dim', ` of ${count(sent)}`), ...(brief ? [] : split));
 }
 
 function figures(path, brief) {
