@@ -99,6 +99,7 @@ function flowRules(s: SessionSettings, name: Naming): Rule[] {
   }
   const link = flow.kind === 'link';
   const psid = link ? flow.psid : undefined;
+  const isTunnel = s.encap.startsWith('mpls-in');
   const onlyIp = 'needs an IP flow';
   return [
     [s.measure === 'delay', 'flow', `counts loss, so it needs ${name('measure')} both or loss`],
@@ -129,9 +130,9 @@ function flowRules(s: SessionSettings, name: Naming): Rule[] {
       'block',
       `needs ${name('mark_bit')}: the DSCP bit that may be changed in the flow`,
     ],
-    [s.encap.startsWith('mpls-in'), 'flow', `cannot be combined with ${name('encap')} ${s.encap}`],
+    [isTunnel && s.returnLabelStack, 'flow', `cannot be combined with ${name('return_label_stack')} in a tunnel`],
     [
-      psid !== undefined && s.encap === 'udp',
+      psid !== undefined && (s.encap === 'udp' || isTunnel),
       'flow',
       `psid needs ${name('encap')} mpls or mpls-ip-udp, so that queries carry the label`,
     ],

@@ -54,7 +54,11 @@ export class YamlFile {
   ) {
     // A failed export leaves an empty file, and taking that at its word would stop every session.
     if (text.trim() === '') throw new UsageError(`${name}: the file is empty; if that is meant, put a # comment in it`);
-    this.document = parseDocument(withPlainSpaces(text), { schema: 'failsafe', lineCounter: this.lines, prettyErrors: false });
+    this.document = parseDocument(withPlainSpaces(text), {
+      schema: 'failsafe',
+      lineCounter: this.lines,
+      prettyErrors: false,
+    });
     const problems = new Problems();
     for (const { pos, message } of this.document.errors)
       problems.add(`${name}:${this.lines.linePos(pos[0]).line}: ${message}`);

@@ -2,6 +2,7 @@
 // of an interface that exists. Each read lists every rule, so a flow has as few of its own as it can.
 import type { Colour, Flow } from '../../measure/traffic/flow.js';
 import { CHANNELS } from '../../wire/channel.js';
+import { GAL, MPLS_IN_IP_PROTOCOL, MPLS_IN_UDP_PORT } from '../../wire/mpls.js';
 import type { Link } from './tools.js';
 
 export interface CountedFlow {
@@ -60,8 +61,14 @@ export function ports(port: number): string {
   return `${port}-${port + CHANNELS.length - 1}`;
 }
 
+/** In a tunnel, a direct session's messages have the GAL as their only label. */
 export function skipProbes(port: number): string[] {
-  return [`udp dport ${ports(port)} return`, `udp sport ${ports(port)} return`];
+  const udp = ['dport', 'sport'].flatMap((field) => [
+    `udp ${field} ${ports(port)}`,
+    `udp ${field} ${MPLS_IN_UDP_PORT} @th,64,20 ${GAL}`,
+  ]);
+  // With these two matches the other way round, nft 1.0.6 aborts when it lists the rule.
+  return [...udp, `@th,0,20 ${GAL} meta l4proto ${MPLS_IN_IP_PROTOCOL}`].map((match) => `${match} return`);
 }
 
 /** The sets name the interfaces that are above suspicion, so that a new one is doubted until it has been looked at. */

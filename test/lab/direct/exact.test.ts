@@ -41,6 +41,29 @@ describe('alternate marking', () => {
     expect(traffic.reverse.lost).toBe((0.9 * COUNT) / 100);
   });
 
+  test.for([
+    ['mpls-in-udp', 4],
+    ['mpls-in-ip', 4],
+    ['mpls-in-udp', 6],
+    ['mpls-in-ip', 6],
+  ] as const)(
+    'equals the router with queries in %s over IPv%i, which the flow would cover',
+    async ([encap, family]) => {
+      const rig = await directRig({ family, fields: '', drop: [10, 20] });
+      // Nobody listens for the traffic, and the ICMP errors about that would be in a flow of all protocols.
+      for (const host of [rig.a, rig.b])
+        await host.nft(
+          `table inet sink { chain input { type filter hook input priority 0; udp dport ${PORT} drop; }; }`,
+        );
+      await rig.respond(`--mark-bit 0 --encap ${encap}`);
+      const probe = await rig.measure(`${MARKED} --encap ${encap}`);
+      await allFinished(rig.send(6000));
+      const truth = await truthAt(rig.router);
+      expect(truth.forward).toEqual({ sent: 6000, lost: 600 });
+      expect(await trafficOf(probe)).toMatchObject({ withheld: 0, ...truth });
+    },
+  );
+
   describe('on a path that reorders', () => {
     needs({ tools: ['tc'] });
     test('shows exactly no loss where there is none, and counts it where there is', async () => {
