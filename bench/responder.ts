@@ -68,6 +68,8 @@ export async function garbage(rig: Rig): Promise<Row[]> {
   const load = await loadGenerator(rig);
   const responder = await rig.b.serve(RESPOND, { env: METER });
   const answer = async () => (await load(PORTS.combined, 'combined', 100_000)).answered;
+  // Each run is a new session, and the first two have V8 compile the code for both finding and adding one.
+  await answer();
   await answer();
   const answering = await allocatedDuring(responder, answer);
 

@@ -116,10 +116,12 @@ export async function scale(rig: Rig): Promise<Row[]> {
 export async function small(rig: Rig): Promise<Row[]> {
   await rig.b.serve(RESPOND);
   const { agent } = await startAgent(rig, agentConfig(10, 'responder:\n'));
+  // The first scrape compiles its code, which a running agent does not pay for again.
+  await timeScrape(rig);
   await sleep(WARM_MS);
   const before = cpuNs(agent);
   const elapsed = await seconds(async () => {
-    for (let i = 0; i < 2; i++) await timeScrape(rig).then(() => sleep(15_000));
+    for (let i = 0; i < 4; i++) await timeScrape(rig).then(() => sleep(15_000));
   });
   const share = (cpuNs(agent) - before) / (1e9 * elapsed);
   const peak = memoryBytes(agent, 'VmHWM');

@@ -1,7 +1,7 @@
 import type { Instant } from '../wire/timestamp.js';
 
 /** A probe this much behind its slot is still sent. That is jitter; anything more is a stall, and is not made up for. */
-const CATCH_UP_MS = 20;
+const CATCH_UP_MS = 50;
 
 /** When a session sends: on a fixed grid, so that it never drifts, and never in a burst. */
 export class Cadence {
