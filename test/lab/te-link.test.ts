@@ -10,7 +10,7 @@ needs({ root: true, addon: true, tools: [...LAB_TOOLS, 'curl'] });
 
 const TIMERS = { measurement_interval: '2s', advertisement_interval: '2s' };
 const drop = (host: Namespace, match: string) =>
-  host.nft(`table inet cut { chain in { type filter hook input priority 0; ${match} drop; }; }`);
+  host.nft(`table inet cut { chain in { type filter hook input priority 0; iifname != lo ${match} drop; }; }`);
 const restore = (host: Namespace) => host.nft('delete table inet cut');
 
 test.each([
