@@ -26,6 +26,11 @@ export class LossLedger {
   private pending = 0;
   private nextSeq = 0;
   private topAnsweredSeq = -1;
+  /** The highest counter in any response, baseline or none, and the first probe sent after that response came. */
+  private heardCounter = 0;
+  private heardBeforeSeq = 0;
+  /** The first probe sent after the latest response without counters. */
+  private blindBeforeSeq = 0;
 
   /** Timed-out probes that were sent before the latest answered one, and after it. */
   private covered = 0;
@@ -76,6 +81,7 @@ export class LossLedger {
   /** A response without usable counters. The responder may or may not have counted its query. */
   answeredBlind(seq: number): void {
     this.settle(seq);
+    this.blindBeforeSeq = this.nextSeq;
     this.forget();
   }
 
@@ -84,10 +90,12 @@ export class LossLedger {
     this.settle(seq);
     const rank = this.rankOf(received);
     const unanswered = (transmitted - received) | 0;
+    // Above an overtaken response lie ranks that have come back already, and would pass for lost responses.
+    const fitForBaseline = this.hear(seq, received) && seq >= this.blindBeforeSeq;
     const consistent =
       this.based && rank > floor && rank <= this.candidates && unanswered === this.unansweredByResponder;
     if (!consistent) {
-      if (!this.based || seq > this.baseSeq) this.rebase(seq, received, unanswered);
+      if (fitForBaseline && (!this.based || seq > this.baseSeq)) this.rebase(seq, received, unanswered);
       else this.forget();
       return;
     }
@@ -97,12 +105,14 @@ export class LossLedger {
       this.uncovered = 0;
     }
     if (rank > 0) this.see(rank, received);
-    if (this.missing < this.placedReverse) this.rebase(seq, received, unanswered);
-    else this.place();
+    if (this.missing >= this.placedReverse) this.place();
+    else if (fitForBaseline) this.rebase(seq, received, unanswered);
+    else this.forget();
   }
 
   /** A response to a probe that has already timed out. `epoch` and `slowQueryAbove` are from when it did. */
   late(seq: number, received: number, floor: number, epoch: number, slowQueryAbove: number): void {
+    this.hear(seq, received);
     const rank = this.rankOf(received);
     if (rank <= floor) return this.forget();
     if (!this.based || rank <= 0) return;
@@ -144,6 +154,14 @@ export class LossLedger {
   /** Only the low word counts, which serves 32- and 64-bit counters alike and survives a wrap. */
   private rankOf(counter: number): number {
     return this.topRank + ((counter - this.topCounter) | 0);
+  }
+
+  /** Returns false if a response with a higher counter came while this probe was in flight. */
+  private hear(seq: number, counter: number): boolean {
+    if (seq < this.heardBeforeSeq && ((counter - this.heardCounter) | 0) < 0) return false;
+    this.heardCounter = counter;
+    this.heardBeforeSeq = this.nextSeq;
+    return true;
   }
 
   private settle(seq: number): void {

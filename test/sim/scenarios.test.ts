@@ -50,6 +50,12 @@ test('a slow query from before the first response is not taken for a lost respon
   expect(tally).toMatchObject({ lostReverse: 0, timedOut: 3 });
 });
 
+test('a response that a late one overtook is no baseline, or the late one would pass for lost', () => {
+  const forward = steady(1, { 0: [125], ...lost(...range(1, 12), 13, 14, 70) });
+  const { tally } = run({ forward, reverse: steady(2, { 12: [20] }) });
+  expect(tally).toMatchObject({ late: 1, ...placed(1, 0, 14) });
+});
+
 test('a responder restart gives a new baseline and no loss', () => {
   const { tally } = run({ responderRestarts: [{ atMs: 505, downMs: 0 }], forward: steady(1, lost(80)) });
   expect(tally).toMatchObject({ received: 99, ...placed(1, 0) });
