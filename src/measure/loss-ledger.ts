@@ -29,8 +29,8 @@ export class LossLedger {
   /** The highest counter in any response, baseline or none, and the first probe sent after that response came. */
   private heardCounter = 0;
   private heardBeforeSeq = 0;
-  /** The first probe sent after the latest response without counters. */
-  private blindBeforeSeq = 0;
+  /** Probes that were in flight at a break in the counters may be from either side of it, and give no baseline. */
+  private breakBeforeSeq = 0;
 
   /** Timed-out probes that were sent before the latest answered one, and after it. */
   private covered = 0;
@@ -81,7 +81,7 @@ export class LossLedger {
   /** A response without usable counters. The responder may or may not have counted its query. */
   answeredBlind(seq: number): void {
     this.settle(seq);
-    this.blindBeforeSeq = this.nextSeq;
+    this.breakBeforeSeq = this.nextSeq;
     this.forget();
   }
 
@@ -91,7 +91,7 @@ export class LossLedger {
     const rank = this.rankOf(received);
     const unanswered = (transmitted - received) | 0;
     // Above an overtaken response lie ranks that have come back already, and would pass for lost responses.
-    const fitForBaseline = this.hear(seq, received) && seq >= this.blindBeforeSeq;
+    const fitForBaseline = this.hear(seq, received) && seq >= this.breakBeforeSeq;
     const consistent =
       this.based && rank > floor && rank <= this.candidates && unanswered === this.unansweredByResponder;
     if (!consistent) {
@@ -132,6 +132,7 @@ export class LossLedger {
 
   /** Gives up the baseline. What has not been placed yet never will be. */
   forget(): void {
+    if (this.based) this.breakBeforeSeq = this.nextSeq;
     this.tally.lostUnknown += this.unplaced + this.uncovered;
     this.covered = this.uncovered = this.placedForward = this.placedReverse = this.doubt = 0;
     this.based = false;
