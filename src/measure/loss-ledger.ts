@@ -99,6 +99,8 @@ export class LossLedger {
       else this.forget();
       return;
     }
+    // Either the baseline overtook this query, or a late copy of it was given another query's rank.
+    if (seq < this.baseSeq && rank > 0) return this.forget();
     if (seq > this.topAnsweredSeq) {
       this.topAnsweredSeq = seq;
       this.covered += this.uncovered;

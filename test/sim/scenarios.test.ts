@@ -56,6 +56,18 @@ test('a response that a late one overtook is no baseline, or the late one would 
   expect(tally).toMatchObject({ late: 1, ...placed(1, 0, 14) });
 });
 
+test('a late copy of a query from before the baseline does not stand in for a lost response', () => {
+  const reverse = (probe: number, atMs: number) => (probe === 5 || (probe === 0 && atMs < 10) ? [] : [2]);
+  const { tally } = run({ forward: steady(1, { 0: [1, 95] }), reverse });
+  expect(tally).toMatchObject({ timedOut: 1, lostForward: 0 });
+});
+
+test('a response from before a responder restart, overtaken by one from after it, is no baseline', () => {
+  const reverse = steady(2, { 9: [25], 10: [25], ...lost(...range(12, 40)) });
+  const { tally } = run({ responderRestarts: [{ atMs: 105, downMs: 0 }], reverse });
+  expect(tally).toMatchObject({ timedOut: 28, lostForward: 0 });
+});
+
 test('a responder restart gives a new baseline and no loss', () => {
   const { tally } = run({ responderRestarts: [{ atMs: 505, downMs: 0 }], forward: steady(1, lost(80)) });
   expect(tally).toMatchObject({ received: 99, ...placed(1, 0) });
