@@ -87,6 +87,21 @@ test('a change of state is told even when the results that came with it are igno
   ]);
 });
 
+test('the end of a pause is told even when the next pause begins within the same tick', () => {
+  const rig = new PceRig([], { overwhelmRate: 1 }).establish();
+  const result = b.msg(10, b.lsp(1, 0x19, b.name('x'), b.IDENTIFIERS), b.ero(), b.obj(250, 1, b.u32(1)));
+  rig.hear(result, result);
+  rig.run(1);
+  rig.speaker.tick((rig.nowMs += 5000));
+  rig.hear(result, result);
+  rig.run(1);
+  expect(rig.events.filter(({ type }) => type === 'overwhelm')).toMatchObject([
+    { overwhelmed: true },
+    { overwhelmed: false },
+    { overwhelmed: true },
+  ]);
+});
+
 test('answers a path request with NO-PATH', () => {
   const parameters = b.obj(2, 1.5, b.u32(0x80, 7), b.tlv(28, b.u32(1)));
   expect(synchronised([]).hear(b.msg(3, parameters, b.END_POINTS))).toEqual([

@@ -130,6 +130,8 @@ export class Pce implements Party {
     if (!this.session) return;
     const { speaker, agreement } = this.session;
     if (!agreement.stateful) return speaker.fail(Faults.ReportNotAdvertised);
+    // This report may begin a new pause before a tick has seen the last one end.
+    this.noteOverwhelm('pce', speaker.overwhelm.local);
     try {
       if (item.refusal) throw item.refusal;
       if (!item.lsp) throw new Refusal(Faults.LspMissing);
