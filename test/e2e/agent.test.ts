@@ -200,6 +200,8 @@ test('50,000 series are scraped during probing, and no probe is lost', async () 
   const sessions = [...numbered(1200), { ...named('fast')[0], interval: '10ms' }];
   const agent = await Agent.start(testScope(), { ...selfProbing('1s'), sessions });
   await waitUntil('all to be up', async () => (await agent.metric('pathgauge_session_up')) === sessions.length);
+  // Some of a session's series appear only after its second probe.
+  await waitUntil('the series', async () => (await agent.metrics()).split('\n').length > 50_000);
   const pages = [];
   for (let i = 0; i < 5; i++) pages.push(await agent.metrics());
   for (const page of pages) {
