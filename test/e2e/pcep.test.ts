@@ -58,36 +58,40 @@ test('a session is reported to the PCE in text, and shows in status and metrics'
   expect((await pce.stop()).code).toBe(0);
 });
 
-test('the path file initiates, updates and removes, and reloads of the agent keep to what is allowed', async () => {
-  const scope = testScope();
-  const made = { name: 'made', target: '127.0.0.1', transmit_interval: '50ms', ...EVERY_SECOND, delay: {} };
-  const { pce, port, file } = await startPce(scope, ['--json'], [made]);
-  const { agent, config, intervals, ...own } = await startAgent(scope, port, {}, { allow: '127.0.0.1' });
-  await nextReport(pce, 'made', ({ delay }) => delay?.two_way_ns?.mean > 0);
-  expect(await intervals()).toEqual({ own: 0.1, made: 0.05 });
+describe('with a responder that loops queries', () => {
+  needs({ addon: true });
 
-  const looped = { ...made, delay: { mode: 'loopback' } };
-  rewrite(pce, file, { paths: [looped, { name: 'own', transmit_interval: '20ms', liveness: {} }] });
-  const [, alive] = await Promise.all([
-    nextReport(pce, 'made', ({ delay }) => delay?.loopback_ns?.mean > 0),
-    nextReport(pce, 'own', ({ liveness }) => liveness === 'up'),
-  ]);
-  expect(alive).toMatchObject({ measuring: ['liveness'], delay: null, loss: null });
+  test('the path file initiates, updates and removes, and reloads of the agent keep to what is allowed', async () => {
+    const scope = testScope();
+    const made = { name: 'made', target: '127.0.0.1', transmit_interval: '50ms', ...EVERY_SECOND, delay: {} };
+    const { pce, port, file } = await startPce(scope, ['--json'], [made]);
+    const { agent, config, intervals, ...own } = await startAgent(scope, port, {}, { allow: '127.0.0.1' });
+    await nextReport(pce, 'made', ({ delay }) => delay?.two_way_ns?.mean > 0);
+    expect(await intervals()).toEqual({ own: 0.1, made: 0.05 });
 
-  rewrite(agent, own.file, config);
-  await agent.waitFor(/configuration reloaded/);
-  expect(await intervals()).toEqual({ own: 0.02, made: 0.05 });
-  rewrite(pce, file, { paths: [{ name: 'x', nonsense: 1 }] });
-  await pce.waitFor(/reload failed.*nonsense: unknown key/);
+    const looped = { ...made, delay: { mode: 'loopback' } };
+    rewrite(pce, file, { paths: [looped, { name: 'own', transmit_interval: '20ms', liveness: {} }] });
+    const [, alive] = await Promise.all([
+      nextReport(pce, 'made', ({ delay }) => delay?.loopback_ns?.mean > 0),
+      nextReport(pce, 'own', ({ liveness }) => liveness === 'up'),
+    ]);
+    expect(alive).toMatchObject({ measuring: ['liveness'], delay: null, loss: null });
 
-  rewrite(pce, file, { paths: [{ ...made, name: 'next' }] });
-  await Promise.all([nextReport(pce, 'made', ({ state }) => state === 'removed'), nextReport(pce, 'next', Boolean)]);
-  rewrite(agent, own.file, { ...config, pcep: { ...config.pcep, initiate: { allow: '127.0.0.2' } } });
-  await nextReport(pce, 'next', ({ state }) => state === 'removed');
+    rewrite(agent, own.file, config);
+    await agent.waitFor(/configuration reloaded/);
+    expect(await intervals()).toEqual({ own: 0.02, made: 0.05 });
+    rewrite(pce, file, { paths: [{ name: 'x', nonsense: 1 }] });
+    await pce.waitFor(/reload failed.*nonsense: unknown key/);
 
-  rewrite(agent, own.file, { ...config, pcep: undefined });
-  await eventOf(pce, 'the end of the session', ({ type }) => type === 'down');
-  expect([await intervals(), (await own.api()).pcep]).toEqual([{ own: 0.1 }, undefined]);
+    rewrite(pce, file, { paths: [{ ...made, name: 'next' }] });
+    await Promise.all([nextReport(pce, 'made', ({ state }) => state === 'removed'), nextReport(pce, 'next', Boolean)]);
+    rewrite(agent, own.file, { ...config, pcep: { ...config.pcep, initiate: { allow: '127.0.0.2' } } });
+    await nextReport(pce, 'next', ({ state }) => state === 'removed');
+
+    rewrite(agent, own.file, { ...config, pcep: undefined });
+    await eventOf(pce, 'the end of the session', ({ type }) => type === 'down');
+    expect([await intervals(), (await own.api()).pcep]).toEqual([{ own: 0.1 }, undefined]);
+  });
 });
 
 test('a PCE gets no path outside the prefixes, the labels, the count or the minimum interval', async () => {
