@@ -1,15 +1,14 @@
 import { createSocket, type RemoteInfo, type Socket as DgramSocket } from 'node:dgram';
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
 import { Address, viewOf } from '../wire/address.js';
 import { Packet } from '../wire/packet.js';
 import { writeTimestamp } from '../wire/timestamp.js';
 import type { Engine, Socket, SocketHandler, UdpOptions } from './engine.js';
 import { Errno, errnoOf } from '../errno.js';
 import { linkName, linkOfZone, mtuOfAddress } from './interfaces.js';
+import { udpDrops } from './udp-drops.js';
 
 const QUEUE_BYTES = 4 << 20;
-const DROPS_MAX_AGE_MS = 50;
 const incoming = new Packet();
 const report = new Packet();
 
@@ -31,31 +30,6 @@ export async function completed(socket: DgramSocket, event: string, start: () =>
   const done = once(socket, event);
   start();
   await done;
-}
-
-const dropTables = new Map<number, { atMs: number; byPort: Map<number, number> }>();
-
-/** node:dgram hides a socket's drop count, but /proc lists it. */
-function dropsOfPort(family: 4 | 6, port: number, nowMs: number): number {
-  let table = dropTables.get(family);
-  if (!table || nowMs - table.atMs > DROPS_MAX_AGE_MS) {
-    table = { atMs: nowMs, byPort: new Map() };
-    dropTables.set(family, table);
-    for (const line of readTable(family === 4 ? '/proc/net/udp' : '/proc/net/udp6')) {
-      const columns = line.trim().split(/\s+/);
-      const linePort = parseInt(columns[1].split(':')[1], 16);
-      table.byPort.set(linePort, (table.byPort.get(linePort) ?? 0) + Number(columns.at(-1)));
-    }
-  }
-  return table.byPort.get(port) ?? 0;
-}
-
-function readTable(path: string): string[] {
-  try {
-    return readFileSync(path, 'latin1').trim().split('\n').slice(1);
-  } catch {
-    return [];
-  }
 }
 
 /** A socket of node:dgram. Its timestamps are taken in user space, and it sees neither TTL nor DSCP. */
@@ -89,6 +63,7 @@ export class PortableSocket implements Socket {
       throw error;
     }
     this.port = socket.address().port;
+    udpDrops[family].bound(this.port);
     socket.setRecvBufferSize(QUEUE_BYTES);
     if (peer) {
       // Without a route this fails, and each send then reports the same cause.
@@ -128,7 +103,7 @@ export class PortableSocket implements Socket {
   }
 
   drops(): number {
-    return dropsOfPort(this.options.family, this.port, this.engine.clock.now.monotonicMs);
+    return udpDrops[this.options.family].of(this.port);
   }
 
   close(): void {

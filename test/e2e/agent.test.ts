@@ -19,6 +19,16 @@ function selfProbing(interval = '20ms') {
   return { responder: { listen: '127.0.0.1', port }, defaults: { port, interval, timeout: '10s' } };
 }
 
+test('the portable engine, with a socket for each session, starts and stops 10,000', async () => {
+  const agent = await Agent.start(testScope(), {
+    engine: 'portable',
+    ...selfProbing('1m'),
+    sessions: numbered(10_000),
+  });
+  await waitUntil('an answer', async () => (await agent.sessions()).some(({ received }) => received > 0));
+  expect((await agent.child.stop()).code).toBe(0);
+});
+
 test('a reload adds one session to 1,000, and the others keep their counters', async () => {
   const base = selfProbing('1s');
   const agent = await Agent.start(testScope(), { ...base, sessions: numbered(1000) });
