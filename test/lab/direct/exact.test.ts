@@ -41,14 +41,9 @@ describe('alternate marking', () => {
     expect(traffic.reverse.lost).toBe((0.9 * COUNT) / 100);
   });
 
-  test.for([
-    ['mpls-in-udp', 4],
-    ['mpls-in-ip', 4],
-    ['mpls-in-udp', 6],
-    ['mpls-in-ip', 6],
-  ] as const)(
-    'equals the router with queries in %s over IPv%i, which the flow would cover',
-    async ([encap, family]) => {
+  describe.for(['mpls-in-udp', 'mpls-in-ip'])('with queries in %s, which the flow would cover', (encap) => {
+    needs({ tools: encap === 'mpls-in-ip' ? ['g++'] : [] });
+    test.for([4, 6] as const)('equals the router over IPv%i', async (family) => {
       const rig = await directRig({ family, fields: '', drop: [10, 20] });
       // Nobody listens for the traffic, and the ICMP errors about that would be in a flow of all protocols.
       for (const host of [rig.a, rig.b])
@@ -61,8 +56,8 @@ describe('alternate marking', () => {
       const truth = await truthAt(rig.router);
       expect(truth.forward).toEqual({ sent: 6000, lost: 600 });
       expect(await trafficOf(probe)).toMatchObject({ withheld: 0, ...truth });
-    },
-  );
+    });
+  });
 
   describe('on a path that reorders', () => {
     needs({ tools: ['tc'] });

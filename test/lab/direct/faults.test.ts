@@ -146,24 +146,27 @@ describe('bulk TCP', () => {
 });
 
 describe('on one host', () => {
-  test('a responder and a probe keep apart, and a flow has one marker', async () => {
-    const { a, flows, respond, measure } = await directRig();
-    const unanswered = await a.pathgauge(`probe ${B[4]} -c 1 --timeout 300ms --flow ${flows.a}`);
-    expect(unanswered).toMatchObject({
-      code: 1,
-      stderr: expect.stringContaining('port 6378 on 198.51.100.2 is closed'),
+  describe('with a DSCP on queries', () => {
+    needs({ addon: true });
+    test('a responder and a probe keep apart, and a flow has one marker', async () => {
+      const { a, flows, respond, measure } = await directRig();
+      const unanswered = await a.pathgauge(`probe ${B[4]} -c 1 --timeout 300ms --flow ${flows.a}`);
+      expect(unanswered).toMatchObject({
+        code: 1,
+        stderr: expect.stringContaining('port 6378 on 198.51.100.2 is closed'),
+      });
+      await respond();
+      const probe = await measure();
+      const neighbour = await a.serve(`respond --port 7000 --flow local=${A[4]},remote=203.0.113.0/24`);
+      const rival = await a.pathgauge(`probe ${B[4]} -c 1 --flow ${flows.a} ${MARKED}`);
+      expect(rival).toMatchObject({ code: 3, stderr: expect.stringContaining('is marking this flow') });
+      expect(await a.exec('nft list tables')).toBe('table inet pathgauge_0\ntable inet pathgauge_1\n');
+      await neighbour.stop();
+      const refused = await a.pathgauge(`probe ${B[4]} -c 1 --flow ${flows.a},dscp=ef`);
+      expect(refused).toMatchObject({ code: 1, stderr: expect.stringMatching(/0x19.*no matching flow/) });
+      expect(await trafficOf(probe)).toMatchObject({ withheld: 0, problems: [] });
+      expect(await a.exec('nft list ruleset')).toBe('');
     });
-    await respond();
-    const probe = await measure();
-    const neighbour = await a.serve(`respond --port 7000 --flow local=${A[4]},remote=203.0.113.0/24`);
-    const rival = await a.pathgauge(`probe ${B[4]} -c 1 --flow ${flows.a} ${MARKED}`);
-    expect(rival).toMatchObject({ code: 3, stderr: expect.stringContaining('is marking this flow') });
-    expect(await a.exec('nft list tables')).toBe('table inet pathgauge_0\ntable inet pathgauge_1\n');
-    await neighbour.stop();
-    const refused = await a.pathgauge(`probe ${B[4]} -c 1 --flow ${flows.a},dscp=ef`);
-    expect(refused).toMatchObject({ code: 1, stderr: expect.stringMatching(/0x19.*no matching flow/) });
-    expect(await trafficOf(probe)).toMatchObject({ withheld: 0, problems: [] });
-    expect(await a.exec('nft list ruleset')).toBe('');
   });
 
   test.for([
