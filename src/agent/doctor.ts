@@ -1,11 +1,12 @@
 // What this host can and cannot do for pathgauge.
 import { spawnSync } from 'node:child_process';
 import { randomInt } from 'node:crypto';
-import { readdirSync, readFileSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import type { HostSettings } from '../config/options.js';
 import { messageOf } from '../errors.js';
 import { silentLog } from '../log.js';
 import { QUEUE_BYTES } from '../net/kernel-engine.js';
+import { readKernelFile } from '../net/kernel-file.js';
 import { loadAddon } from '../net/native/addon.js';
 import { openEngine } from '../net/open-engine.js';
 import { loadRawSocket } from '../net/raw-ip-socket.js';
@@ -22,16 +23,8 @@ export interface Check {
 
 const Capability = { NetAdmin: 12n, NetRaw: 13n } as const;
 
-function readProc(path: string): string {
-  try {
-    return readFileSync(`/proc/${path}`, 'latin1').trim();
-  } catch {
-    return '';
-  }
-}
-
 function hasCapability(bit: bigint): boolean {
-  return ((BigInt(`0x${/^CapEff:\s*(\w+)/m.exec(readProc('self/status'))?.[1] ?? 0}`) >> bit) & 1n) === 1n;
+  return ((BigInt(`0x${/^CapEff:\s*(\w+)/m.exec(readKernelFile('/proc/self/status'))?.[1] ?? 0}`) >> bit) & 1n) === 1n;
 }
 
 function check(
@@ -114,7 +107,7 @@ function clockChecks({ engine, taiOffset: given }: HostSettings): Check[] {
 }
 
 function queueCheck(): Check {
-  const bytes = Number(readProc('sys/net/core/rmem_max'));
+  const bytes = Number(readKernelFile('/proc/sys/net/core/rmem_max'));
   const good = bytes >= QUEUE_BYTES || hasCapability(Capability.NetAdmin);
   return check(
     'queues',
@@ -127,7 +120,7 @@ function queueCheck(): Check {
 }
 
 function srv6Check(): Check {
-  const isOn = (name: string): boolean => readProc(`sys/net/ipv6/conf/${name}/seg6_enabled`) === '1';
+  const isOn = (name: string): boolean => readKernelFile(`/proc/sys/net/ipv6/conf/${name}/seg6_enabled`) === '1';
   const on = isOn('all')
     ? readdirSync('/proc/sys/net/ipv6/conf').filter((name) => !['all', 'default'].includes(name) && isOn(name))
     : [];

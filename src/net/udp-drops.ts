@@ -1,15 +1,7 @@
 // node:dgram hides a socket's drop count, but /proc lists it.
-import { readFileSync } from 'node:fs';
+import { readKernelFile } from './kernel-file.js';
 
 const MAX_AGE_MS = 50;
-
-function readProc(name: string): string {
-  try {
-    return readFileSync(`/proc/net/${name}`, 'latin1');
-  } catch {
-    return '';
-  }
-}
 
 /** The drops of one address family's UDP sockets, by port. */
 class DropTable {
@@ -19,7 +11,7 @@ class DropTable {
   private errors: string | undefined;
 
   constructor(
-    private readonly listName: string,
+    private readonly listPath: string,
     private readonly readErrors: () => string | undefined,
   ) {}
 
@@ -40,7 +32,7 @@ class DropTable {
 
   private list(): void {
     this.byPort.clear();
-    for (const line of readProc(this.listName).trim().split('\n').slice(1)) {
+    for (const line of readKernelFile(this.listPath).split('\n').slice(1)) {
       const columns = line.trim().split(/\s+/);
       const port = parseInt(columns[1].split(':')[1], 16);
       this.byPort.set(port, (this.byPort.get(port) ?? 0) + Number(columns.at(-1)));
@@ -50,6 +42,6 @@ class DropTable {
 
 export const udpDrops: Record<4 | 6, DropTable> = {
   // InErrors is the third figure.
-  4: new DropTable('udp', () => /^Udp: \d+ \d+ (\d+)/m.exec(readProc('snmp'))?.[1]),
-  6: new DropTable('udp6', () => /^Udp6InErrors\s+(\d+)/m.exec(readProc('snmp6'))?.[1]),
+  4: new DropTable('/proc/net/udp', () => /^Udp: \d+ \d+ (\d+)/m.exec(readKernelFile('/proc/net/snmp'))?.[1]),
+  6: new DropTable('/proc/net/udp6', () => /^Udp6InErrors\s+(\d+)/m.exec(readKernelFile('/proc/net/snmp6'))?.[1]),
 };
